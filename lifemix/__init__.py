@@ -1,0 +1,95 @@
+"""Lifetime distributions, samplers and order statistics for ``scipy.stats``."""
+
+import importlib
+from types import ModuleType
+
+from ._core.checks import LifemixWarning
+from .distributions import (
+    compound,
+    conditional_pareto,
+    conditional_weibull,
+    cumulative_hazard,
+    geometric_lomax_max,
+    geometric_lomax_min,
+    geometric_weibull_max,
+    geometric_weibull_min,
+    hazard,
+    inverse_cumulative_hazard,
+    invgauss3,
+    mean_residual_life,
+    poisson_lomax_max,
+    poisson_lomax_min,
+    poisson_weibull_max,
+    poisson_weibull_min,
+    residual_life,
+)
+from .inference import Comparison, FitResult, GoodnessOfFit, compare, fit
+from .order import (
+    BlueResult,
+    LifeTest,
+    OrderHistogram,
+    OrderMoments,
+    blue,
+    component_order_statistics,
+    life_test,
+    order_moments,
+    order_statistics,
+    simulate_order_moments,
+)
+from .sampling import (
+    CompositionSampler,
+    InversionSampler,
+    RejectionSampler,
+    SamplerValidation,
+    validate_samplers,
+)
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "BlueResult",
+    "Comparison",
+    "CompositionSampler",
+    "FitResult",
+    "GoodnessOfFit",
+    "InversionSampler",
+    "LifeTest",
+    "LifemixWarning",
+    "OrderHistogram",
+    "OrderMoments",
+    "RejectionSampler",
+    "SamplerValidation",
+    "blue",
+    "compare",
+    "component_order_statistics",
+    "compound",
+    "conditional_pareto",
+    "conditional_weibull",
+    "cumulative_hazard",
+    "fit",
+    "geometric_lomax_max",
+    "geometric_lomax_min",
+    "geometric_weibull_max",
+    "geometric_weibull_min",
+    "hazard",
+    "inverse_cumulative_hazard",
+    "invgauss3",
+    "life_test",
+    "mean_residual_life",
+    "order_moments",
+    "order_statistics",
+    "poisson_lomax_max",
+    "poisson_lomax_min",
+    "poisson_weibull_max",
+    "poisson_weibull_min",
+    "residual_life",
+    "simulate_order_moments",
+    "validate_samplers",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Matplotlib is slow to import, so the plots load on first use.
+    if name == "plot":
+        return importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,54 @@
+"""Evaluation in blocks that stay in the processor's cache."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .aliases import Array, Random, Real
+from .law import Law
+
+# A kernel's few temporaries of this length fit in a 1 MB level-2 cache.
+BLOCK = 16_000
+
+
+def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
+    """Cut ``range(total)`` into consecutive slices of at most `step`."""
+    step = max(step, 1)
+    return (slice(i, min(i + step, total)) for i in range(0, total, step))
+
+
+def evaluate(law: Law, method: str, x: Array) -> Real:
+    """Return ``law.method(x)``, with broadcasting, in little more than its memory."""
+    operands: list[Any] = [x, law.elements(), None]
+    blocks = np.nditer(
+        operands,
+        flags=["external_loop", "buffered", "zerosize_ok"],
+        op_flags=[["readonly"], ["readonly"], ["writeonly", "allocate"]],
+        op_dtypes=[np.float64, np.intp, np.float64],
+        casting="unsafe",
+        order="C",
+        buffersize=BLOCK,
+    )
+    with blocks, np.errstate(all="ignore"):
+        for points, index, out in blocks:
+            out[...] = getattr(law.take(index), method)(points)
+        return blocks.operands[2][()]
+
+
+def draw(law: Law, rng: Random, shape: tuple[int, ...], invert: bool = False) -> Array:
+    """Return draws of `shape`, to which the law's parameters broadcast.
+
+    They come from the law's fastest sampler, unless told to `invert`.
+    """
+    out = np.empty(math.prod(shape))
+    index = np.broadcast_to(law.elements(), shape).flat if law.shape else None
+    with np.errstate(all="ignore"):
+        for block in slices(out.size):
+            part = law if index is None else law.take(index[block])
+            size = (block.stop - block.start,)
+            out[block] = (
+                part.ppf(rng.random(size)) if invert else part.sample(rng, size)
+            )
+    return out.reshape(shape)

@@ -1,0 +1,57 @@
+"""Delicate floating-point arithmetic. Callers silence NumPy's warnings."""
+
+import numpy as np
+
+from .aliases import Real
+
+EPS = float(np.finfo(float).eps)
+# Leaves room for a factor of 1e-37 before subnormal numbers start to lose digits.
+TINY = 1e-270
+HUGE = 1 / TINY
+# Below this, exp(y) < EPS / 2, so expm1 and log1p return their argument.
+_LINEAR = -37.0
+
+
+def trusted(a: Real) -> Real:
+    """Return `a`, with NaN wherever it is outside [TINY, HUGE]."""
+    if isinstance(a, float):
+        return a if TINY <= a <= HUGE else a * np.nan
+    if a.size == 0 or (TINY <= a.min() and a.max() <= HUGE):
+        return a
+    return np.where((TINY <= a) & (a <= HUGE), a, np.nan)
+
+
+def log1p_exp(y: Real) -> Real:
+    """Return log(1 + exp(y))."""
+    return np.maximum(y, 0) + np.log1p(np.exp(-np.abs(y)))
+
+
+def log_expm1(y: Real) -> Real:
+    """Return log(exp(y) - 1), the inverse of `log1p_exp`."""
+    return y + np.log(-np.expm1(-y))
+
+
+def log_log1p_exp(y: Real) -> Real:
+    """Return log(log(1 + exp(y)))."""
+    return np.where(y < _LINEAR, y, np.log(log1p_exp(y)))
+
+
+def log_expm1_exp(y: Real) -> Real:
+    """Return log(exp(exp(y)) - 1), the inverse of `log_log1p_exp`."""
+    return np.where(y < _LINEAR, y, log_expm1(np.exp(y)))
+
+
+def logistic(t: Real) -> Real:
+    """Return the probability with log-odds `t`, subnormal results included."""
+    return np.exp(np.minimum(t, 0)) / (1 + np.exp(-np.abs(t)))
+
+
+def logit(p: Real) -> Real:
+    """Return the log-odds of probability `p`."""
+    return np.log(p) - np.log1p(-p)
+
+
+def log_mean_decay(z: Real) -> Real:
+    """Return log((1 - exp(-z)) / z) for z >= 0."""
+    z = np.maximum(z, TINY)
+    return np.log(-np.expm1(-z) / z)

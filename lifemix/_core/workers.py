@@ -1,0 +1,177 @@
+"""The one way in which a job is cut into chunks and spread over workers.
+
+Chunks depend on the job alone, each has its own random stream, and results are
+consumed in order. So a seed gives the same bits whatever runs the chunks.
+"""
+
+import itertools
+import operator
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .aliases import Array, Workers
+from .blocks import slices
+from .checks import whole
+from .parametrised import Parametrised
+
+T = TypeVar("T")
+P = TypeVar("P", bound=Parametrised)
+
+CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
+_IN_FLIGHT = 64  # chunks given at once to workers whose number we cannot know
+
+
+def streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
+    """Return an endless supply of independent seeds, spawned from one draw of `rng`."""
+    entropy = int.from_bytes(rng.bytes(16))
+    return (np.random.SeedSequence(entropy, spawn_key=(i,)) for i in itertools.count())
+
+
+def seeded(function: Callable[..., T], seed: np.random.SeedSequence, *args: Any) -> T:
+    """Call ``function(rng, *args)``. A task that is run again draws the same values."""
+    with np.errstate(all="ignore"):
+        # SFC64 is NumPy's fastest generator, and is safe to seed by spawning.
+        return function(np.random.Generator(np.random.SFC64(seed)), *args)
+
+
+def run_chunks(
+    function: Callable[[np.random.Generator, int], T],
+    consume: Callable[[slice, T], None],
+    chunks: Iterable[slice],
+    total: int,
+    rng: np.random.Generator,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> None:
+    """Run `chunks`, which cover `total` repetitions, and consume each one's result.
+
+    ``function(rng, count)`` performs `count` repetitions, and must pickle.
+    """
+    tasks = (
+        (chunk, partial(seeded, function, seed, chunk.stop - chunk.start))
+        for chunk, seed in zip(chunks, streams(rng), strict=False)
+    )
+    with ExitStack() as stack:
+        results = _results(tasks, workers, stack)
+        if progress:
+            from tqdm.auto import tqdm  # slow to import, and seldom needed
+
+            bar = stack.enter_context(tqdm(total=total, unit_scale=total >= 10_000))
+        for chunk, result in results:
+            consume(chunk, result)
+            if progress:
+                bar.update(chunk.stop - chunk.start)
+
+
+def each_element(
+    function: Callable[[P, np.random.Generator, int], Array],
+    subject: P,
+    rng: np.random.Generator,
+    count: int,
+) -> Array:
+    """Call a `function` that needs scalar parameters on each element of `subject`."""
+    if not subject.shape:
+        return function(subject, rng, count)
+    parts = [function(subject.take(i), rng, count) for i in subject.elements().flat]
+    return np.stack(parts, axis=1)
+
+
+def draw_rows(
+    function: Callable[[np.random.Generator, int], Any],
+    shape: tuple[int, ...],
+    draws_per_row: float,
+    rng: np.random.Generator,
+    workers: Workers = 1,
+    progress: bool = False,
+    unpack: Callable[[Any], Array] = np.asarray,
+) -> Array:
+    """Return an array of `shape` whose rows are ``unpack(function(rng, count))``."""
+    out = np.empty(shape)
+
+    def store(chunk: slice, result: Any) -> None:
+        nonlocal out
+        rows = unpack(result)
+        if len(rows) == len(out):
+            out = rows.reshape(shape)  # a lone chunk may be huge: do not copy it
+        else:
+            out[chunk] = rows.reshape(-1, *shape[1:])
+
+    total = shape[0] if out.size else 0
+    step = int(CHUNK / max(draws_per_row, 1))
+    run_chunks(function, store, slices(total, step), total, rng, workers, progress)
+    return out
+
+
+_Tasks = Iterable[tuple[slice, Callable[[], T]]]
+
+
+def _results(
+    tasks: _Tasks[T], workers: Workers, stack: ExitStack
+) -> Iterator[tuple[slice, T]]:
+    """Return the results in order. Closing `stack` abandons what is unfinished."""
+    if isinstance(workers, futures.Executor):
+        return _submit(tasks, workers, _IN_FLIGHT, stack)
+    if callable(workers):
+        return _map(tasks, workers)
+    threads = _thread_count(workers)
+    if threads == 1:
+        return ((chunk, task()) for chunk, task in tasks)
+    pool = futures.ThreadPoolExecutor(threads)
+    stack.callback(pool.shutdown, wait=False)
+    return _submit(tasks, pool, 2 * threads, stack)
+
+
+def _thread_count(workers: Any) -> int:
+    try:
+        count = whole("workers", workers, low=-1)
+    except (TypeError, ValueError) as error:
+        raise type(error)(_bad_workers(workers)) from None
+    if count == 0:
+        raise ValueError(_bad_workers(workers))
+    if count > 0:
+        return count
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _bad_workers(workers: Any) -> str:
+    return (
+        "workers must be a positive number of threads, -1 for all cores, a "
+        f"concurrent.futures.Executor or a map-like callable, got {workers!r}"
+    )
+
+
+def _map(tasks: _Tasks[T], mapper: Callable[..., Any]) -> Iterator[tuple[slice, T]]:
+    remaining = iter(tasks)
+    while batch := list(itertools.islice(remaining, _IN_FLIGHT)):
+        chunks, calls = zip(*batch, strict=True)
+        yield from zip(chunks, mapper(operator.call, calls), strict=True)
+
+
+def _submit(
+    tasks: _Tasks[T], executor: futures.Executor, window: int, stack: ExitStack
+) -> Iterator[tuple[slice, T]]:
+    pending: deque[tuple[slice, futures.Future[T]]] = deque()
+    stack.callback(lambda: [future.cancel() for _, future in pending])
+    remaining = iter(tasks)
+    while True:
+        for chunk, task in itertools.islice(remaining, window - len(pending)):
+            pending.append((chunk, executor.submit(task)))
+        if not pending:
+            return
+        while not pending[0][1].done():
+            # A later chunk's error must not wait for the chunks before it.
+            running = [f for _, f in pending if not f.done() or f.exception()]
+            done, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+            for future in done:
+                future.result()
+        chunk, future = pending.popleft()
+        yield chunk, future.result()

@@ -1,0 +1,1 @@
+"""Observations, the likelihood and its maximiser. Knows no family."""

@@ -1,0 +1,158 @@
+"""Reading a user's distribution or family as laws."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core.adapter import Adapted
+from .._core.aliases import Dist, Real
+from .._core.checks import float_array, require
+from .._core.discrete import BareSampler, Discrete
+from .._core.law import Law
+from .._core.scaled import Scaled, scaled
+from .._core.scipy_private import defines, parameters, shape_infos, shape_names
+from .._core.sources import Classic, NewStyle
+from .._likelihood.axes import Shape
+from .._likelihood.model import Blueprint
+from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
+from ._family import Family
+from ._targets import Lomax, Weibull
+
+_EXPONENTIAL_LIMIT = replace(LOMAX_SHAPE, limits=("", "an exponential law"))
+# SciPy's families for which our kernels are faster, and exact further out.
+_OWN_KERNELS: dict[type, tuple[Callable[..., Law], tuple[Shape, ...]]] = {
+    type(stats.weibull_min): (Weibull, (WEIBULL_SHAPE,)),
+    type(stats.expon): (lambda: Weibull(1.0), ()),
+    type(stats.rayleigh): (lambda: Scaled(Weibull(2.0), 0.0, np.sqrt(2)), ()),
+    type(stats.lomax): (Lomax, (_EXPONENTIAL_LIMIT,)),
+    type(stats.pareto): (
+        lambda b: Scaled(Lomax(b), 1.0, 1.0),
+        (replace(_EXPONENTIAL_LIMIT, name="b"),),
+    ),
+}
+_CLASSIC = (stats.rv_continuous, stats.rv_discrete)
+
+
+def blueprint(family: Any) -> Blueprint:
+    """Return what the maximiser needs to fit any ``rv_continuous``."""
+    if not isinstance(family, stats.rv_continuous):
+        raise TypeError(
+            "family must be an unfrozen rv_continuous, such as stats.weibull_min, "
+            f"got {type(family).__name__}"
+        )
+    if isinstance(family, Family):
+        return family.blueprint()
+    if type(family) in _OWN_KERNELS:
+        law, shapes = _OWN_KERNELS[type(family)]
+        return Blueprint(family.name, shapes, law)
+    domains = [Shape(**vars(info)) for info in shape_infos(family)]
+    return Blueprint(family.name, domains, partial(_standard_law, family))
+
+
+def _standard_law(family: Dist, *shapes: Real) -> Law:
+    if isinstance(family, Family):
+        return family.law(*shapes)
+    if type(family) in _OWN_KERNELS:
+        return _OWN_KERNELS[type(family)][0](*shapes)
+    return Adapted(Classic(family, shapes))
+
+
+def unpack(
+    dist: Dist, name: str = "dist"
+) -> tuple[Dist, list[Real], Real, Real] | None:
+    """Return the family and checked parameters of a classic `dist`; None for another."""
+    if isinstance(dist, _CLASSIC):
+        if dist.numargs:
+            raise TypeError(
+                f"{name} must be a frozen distribution, but {dist.name} is a family: "
+                f"freeze it with its shapes, as in {dist.name}({dist.shapes})"
+            )
+        return dist, [], 0.0, 1.0
+    family = getattr(dist, "dist", None)
+    if not isinstance(family, _CLASSIC):
+        return None
+    given, loc, scale = parameters(dist)
+    names = [*shape_names(family), "loc", "scale"]
+    *shapes, loc, scale = (
+        float_array(f"{key} of {name}", value)[()]
+        for key, value in zip(names, (*given, loc, scale), strict=True)
+    )
+    require(f"loc of {name}", loc, np.isfinite(loc), "be finite")
+    require(
+        f"scale of {name}",
+        scale,
+        (scale > 0) & (scale < np.inf),
+        "be positive and finite",
+    )
+    _check_shapes(family, shapes, name)
+    return family, shapes, loc, scale
+
+
+def _check_shapes(family: Dist, shapes: list[Real], name: str) -> None:
+    if isinstance(family, Family) or type(family) in _OWN_KERNELS:
+        for domain, value in zip(blueprint(family).shapes, shapes, strict=True):
+            label = f"{name} has invalid shapes for {family.name}: {domain.name}"
+            require(label, value, domain.contains(value), f"satisfy {domain}")
+    elif np.isnan(family.support(*shapes)[0]).any():
+        pairs = zip(shape_names(family), shapes, strict=True)
+        listed = ", ".join(f"{key} = {value}" for key, value in pairs)
+        raise ValueError(f"{name} has invalid shapes for {family.name}: {listed}")
+
+
+@np.errstate(all="ignore")
+def any_law(dist: Dist, name: str = "dist") -> Law:
+    """Return the law of a `dist` that may be discrete, or only a sampler."""
+    if classic := unpack(dist, name):
+        family, shapes, loc, scale = classic
+        if isinstance(family, stats.rv_continuous):
+            return scaled(_standard_law(family, *shapes), loc, scale)
+        refine = defines(family, "sf") and not defines(family, "isf")
+        return Discrete(Classic(family, tuple(shapes)), loc, refine)
+    if isinstance(dist, type):
+        raise TypeError(
+            f"{name} must be a distribution, but {dist.__name__} is a class: call it "
+            "with its parameters"
+        )
+    if hasattr(dist, "icdf"):
+        median = dist.median()
+        if np.isnan(median).any():
+            raise ValueError(f"{name} has invalid parameters: {dist}")
+        atoms = hasattr(dist, "pmf") and np.any(dist.pmf(median) > 0)
+        return Discrete(NewStyle(dist)) if atoms else Adapted(NewStyle(dist))
+    if hasattr(dist, "rvs"):
+        return BareSampler(dist)
+    raise TypeError(
+        f"{name} must be a SciPy distribution, such as stats.weibull_min(2) or "
+        f"stats.Normal(), got {type(dist).__name__}"
+    )
+
+
+def invertible_law(dist: Dist, name: str = "dist") -> Law:
+    """Return the law of a `dist` that has a quantile function."""
+    law = any_law(dist, name)
+    if isinstance(law, BareSampler):
+        raise TypeError(
+            f"{name} must be a SciPy distribution with a quantile function, but "
+            f"{type(dist).__name__} only samples"
+        )
+    return law
+
+
+def continuous_law(dist: Dist, name: str = "dist") -> Law:
+    """Return the law of a continuous `dist`."""
+    law = any_law(dist, name)
+    if law.discrete:
+        raise TypeError(f"{name} must be a continuous distribution, with a density")
+    return law
+
+
+def single_law(dist: Dist, name: str = "dist") -> Law:
+    """Return the law of a continuous `dist` with scalar parameters."""
+    law = continuous_law(dist, name)
+    if law.shape:
+        raise ValueError(f"{name} must have scalar parameters, got shape {law.shape}")
+    return law

@@ -1,0 +1,120 @@
+"""The two residual-life families."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.aliases import Real
+from .._core.floats import log1p_exp, log_log1p_exp
+from .._core.law import Law
+from .._core.scaled import Scaled
+from .._likelihood.axes import Shape
+from .._likelihood.model import Blueprint
+from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
+from ._family import Family
+from ._residual import aged_weibull
+from ._targets import AgedWeibull, Lomax
+
+
+class ConditionalFamily(Family):
+    """The time that a `parent` law has left at the last shape, its age."""
+
+    def parent(self, *shapes: Real) -> Law:
+        """Return the law of total life."""
+        raise NotImplementedError
+
+
+class ConditionalWeibull(ConditionalFamily):
+    """The time left to a Weibull unit that has survived to `age`.
+
+    ``sf(x) = exp(-((age + x)**c - age**c) / eta**c)``. Pass ``loc=age`` for total life.
+
+    Parameters
+    ----------
+    c : array_like
+        Weibull shape, ``c > 0``.
+    eta : array_like
+        Characteristic life, ``eta > 0``, in the unit of the data.
+    age : array_like
+        Age reached, ``age >= 0``, in the same unit.
+
+    Examples
+    --------
+    >>> from lifemix import conditional_weibull
+    >>> print(f"{conditional_weibull(2, 1, 30).median():.6f}")
+    0.011550
+    """
+
+    domains = (
+        WEIBULL_SHAPE,
+        Shape("eta", in_data_units=True),
+        Shape(
+            "age",
+            inclusive=(True, False),
+            search=(0, 1e4),
+            starts=[[age] for age in (0, 1e-3, 0.03, 0.3, 1, 3, 10, 100, 1e4)],
+            profiled=True,
+            limits=("the Weibull law", "a Gompertz or exponential law"),
+            in_data_units=True,
+        ),
+    )
+
+    def law(self, *shapes: Real) -> Law:
+        return aged_weibull(*shapes)
+
+    def parent(self, *shapes: Real) -> Law:
+        return aged_weibull(shapes[0], shapes[1], 0.0)
+
+    def blueprint(self) -> Blueprint:
+        def solve_eta(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
+            c, total = shapes["c"], shapes["age"] + x
+            trial = AgedWeibull(c, total, shapes["age"]).log_odds(x)
+            return total * np.exp((log_log1p_exp(trial) - log_log1p_exp(log_odds)) / c)
+
+        return Blueprint(
+            self.name, self.domains, self.law, "eta", solve_eta, {"scale": 1.0}
+        )
+
+
+class ConditionalPareto(ConditionalFamily):
+    """The time left to a Pareto unit that has survived to `age`.
+
+    ``sf(x) = (1 + x / age)**-b``, whatever the Pareto minimum at or below `age`.
+
+    Parameters
+    ----------
+    b : array_like
+        Pareto index, ``b > 0``. Moments exist below order ``b``.
+    age : array_like
+        Age reached, ``age > 0``, in the unit of the data.
+
+    Examples
+    --------
+    >>> from lifemix import conditional_pareto
+    >>> print(f"{conditional_pareto(3, 10).mean():.6f}")
+    5.000000
+    """
+
+    domains = (
+        replace(LOMAX_SHAPE, name="b", limits=("", "an exponential law")),
+        Shape("age", in_data_units=True),
+    )
+
+    def law(self, *shapes: Real) -> Law:
+        return Scaled(Lomax(shapes[0]), 0.0, shapes[1])
+
+    def parent(self, *shapes: Real) -> Law:
+        return Scaled(Lomax(shapes[0]), shapes[1], shapes[1])
+
+    def blueprint(self) -> Blueprint:
+        def solve_age(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
+            return x / np.expm1(log1p_exp(log_odds) / shapes["b"])
+
+        return Blueprint(
+            self.name, self.domains, self.law, "age", solve_age, {"scale": 1.0}
+        )
+
+
+conditional_weibull = ConditionalWeibull(a=0.0, name="conditional_weibull")
+conditional_pareto = ConditionalPareto(a=0.0, name="conditional_pareto")

@@ -1,0 +1,58 @@
+"""The minimum or maximum of a random number of lifetimes."""
+
+import numpy as np
+
+from .._core.aliases import Real
+from .._core.floats import log1p_exp, trusted
+from .._core.law import Law
+from ._counts import Count
+
+
+class Extreme(Law):
+    """A compound law. The maximum is the minimum with the two tails exchanged."""
+
+    def __init__(self, target: Law, count: Count, extreme: str) -> None:
+        self.target, self.count, self.extreme = target, count, extreme
+        self._sign = 1 if extreme == "min" else -1
+
+    def _oriented(self, odds: Real) -> Real:
+        return odds if self._sign > 0 else 1 / odds
+
+    def support(self) -> tuple[Real, Real]:
+        return self.target.support()
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        return self.target.tail_indices()
+
+    def log_odds(self, x: Real) -> Real:
+        return self._sign * self.count.log_odds(self._sign * self.target.log_odds(x))
+
+    def from_log_odds(self, t: Real) -> Real:
+        component = self._sign * self.count.component_log_odds(self._sign * t)
+        return self.target.from_log_odds(component)
+
+    def log_density(self, x: Real) -> Real:
+        t = self._sign * self.target.log_odds(x)
+        return self.target.log_density(x) + self.count.log_factor(t)
+
+    def log_hazard(self, x: Real) -> Real:
+        # A hazard is F times the slope of the log-odds. Beyond `settled`, F / F0 has
+        # reached its limit, which a difference of two huge logs would lose.
+        settled = 40 + np.log(self.count.mean())
+        t = np.clip(self._sign * self.target.log_odds(x), -settled, settled)
+        system = self.count.log_odds(t)
+        log_ratio = log1p_exp(-self._sign * t) - log1p_exp(-self._sign * system)
+        return self.target.log_hazard(x) + log_ratio + self.count.log_slope(t)
+
+    def odds(self, x: Real) -> Real:
+        system = self.count.odds(self._oriented(self.target.odds(x)))
+        return trusted(self._oriented(system))
+
+    def from_odds(self, odds: Real) -> Real:
+        component = self.count.component_odds(self._oriented(odds))
+        return self.target.from_odds(trusted(self._oriented(component)))
+
+    def density(self, x: Real) -> Real:
+        odds, density = self.target.odds_and_density(x)
+        failed = (odds if self._sign > 0 else 1) / (1 + odds)
+        return trusted(density) * self.count.factor(failed)

@@ -1,0 +1,238 @@
+"""The one base class through which every law becomes an ``rv_continuous``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.stats import rv_continuous
+
+from .._core.aliases import Array, Real
+from .._core.blocks import draw, evaluate
+from .._core.checks import (
+    check_output,
+    legacy_generator,
+    real_array,
+    require,
+    sample_shape,
+)
+from .._core.law import Law
+from .._core.moments import entropy, power_means, summary
+from .._core.scaled import scaled
+from .._likelihood.axes import Shape
+from .._likelihood.model import Blueprint
+from ._scipy_fit import scipy_fit, starting_values
+
+_SCALARS = (float, int, np.floating, np.integer)
+_LOC = Shape("loc", (-np.inf, np.inf))
+_SCALE = Shape("scale")
+
+
+class Family(rv_continuous):
+    """A family supplies its `domains` and its `law`; the rest is derived.
+
+    The public methods bypass SciPy's wrapper, which copies scalar shapes to full length.
+    The hooks, which SciPy's other tools call, run the same kernels.
+    """
+
+    domains: Sequence[Shape] = ()
+
+    def __init__(self, *args: Any, **kwds: Any) -> None:
+        names = ", ".join(shape.name for shape in self.domains)
+        super().__init__(*args, **{"shapes": names or None, **kwds})
+
+    def law(self, *shapes: Real) -> Law:
+        """Return the standard law at valid shapes."""
+        raise NotImplementedError
+
+    def blueprint(self) -> Blueprint:
+        """Return what the maximiser needs to fit this family."""
+        return Blueprint(self.name, self.domains, self.law)
+
+    # The public methods
+
+    def pdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("pdf", x, args, kwds)
+
+    def logpdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("logpdf", x, args, kwds)
+
+    def cdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("cdf", x, args, kwds)
+
+    def logcdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("logcdf", x, args, kwds)
+
+    def sf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("sf", x, args, kwds)
+
+    def logsf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("logsf", x, args, kwds)
+
+    def ppf(self, q: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("ppf", q, args, kwds)
+
+    def isf(self, q: Any, *args: Any, **kwds: Any) -> Real:
+        return self._public("isf", q, args, kwds)
+
+    @np.errstate(all="ignore")
+    def _public(self, method: str, x: Any, args: Any, kwds: Any) -> Real:
+        shapes, loc, scale = self._parse_args(*args, **kwds)
+        values, domains = (*shapes, loc, scale), (*self.domains, _LOC, _SCALE)
+        for value, domain in zip(values, domains, strict=True):
+            if not (isinstance(value, _SCALARS) and domain.contains(value)):
+                return self._broadcast(method, x, values)
+        law = scaled(self.law(*map(np.float64, shapes)), float(loc), float(scale))
+        if isinstance(x, _SCALARS):
+            return getattr(law, method)(np.float64(x))[()]
+        return evaluate(law, method, real_array("x", x))
+
+    def _broadcast(self, method: str, x: Any, values: Sequence[Any]) -> Real:
+        """Evaluate with parameters that may be arrays, or invalid."""
+        points = real_array("x", x)
+        domains = (*self.domains, _LOC, _SCALE)
+        arrays = [
+            _parameter(d, value) for d, value in zip(domains, values, strict=True)
+        ]
+        valid = _contained(domains, arrays)
+        if valid.all():
+            return evaluate(
+                scaled(self.law(*arrays[:-2]), *arrays[-2:]), method, points
+            )
+        valid, points, *arrays = np.broadcast_arrays(valid, points, *arrays)
+        out = np.full(valid.shape, self.badvalue)
+        out[valid] = self._broadcast(method, points[valid], [a[valid] for a in arrays])
+        return out[()]
+
+    @np.errstate(all="ignore")
+    def rvs(self, *args: Any, **kwds: Any) -> Real:
+        """Draw random variates. The arguments are those of ``rv_continuous.rvs``."""
+        seed = kwds.pop("random_state", None)
+        count = len(self.domains) + 2
+        size = kwds.pop("size", None) if len(args) <= count else args[count]
+        shapes, loc, scale = self._parse_args(*args[:count], **kwds)
+        domains = (*self.domains, _LOC, Shape("scale", inclusive=(True, False)))
+        *shapes, loc, scale = arrays = self._checked(domains, (*shapes, loc, scale))
+        own = np.broadcast_shapes(*map(np.shape, arrays))
+        shape = own if size is None else _broadcast_size(sample_shape(size), own)
+        check_output(shape)
+        if np.all(scale == 0):
+            return loc + np.zeros(shape)
+        rng = self.random_state if seed is None else legacy_generator(seed)
+        return draw(scaled(self.law(*shapes), loc, scale), rng, shape)[()]
+
+    def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
+        """Return maximum-likelihood estimates of the shapes, ``loc`` and ``scale``.
+
+        The arguments are those of ``rv_continuous.fit``. The search is global, so
+        starting values are accepted but not needed. With ``method="MM"`` or an
+        ``optimizer``, SciPy's own code runs. See `lifemix.fit` for a fuller answer.
+        """
+        if str(kwds.get("method", "mle")).lower() != "mle" or "optimizer" in kwds:
+            held = {f"f{k}": v for k, v in self.blueprint().defaults.items()}
+            return super().fit(data, *args, **{**held, **kwds})
+        return scipy_fit(self.blueprint(), data, args, kwds)
+
+    def interval(self, confidence: Any, *args: Any, **kwds: Any) -> tuple[Real, Real]:
+        """Return the central interval of probability `confidence`, exact at both ends."""
+        level = real_array("confidence", confidence).astype(float)
+        require("confidence", level, ~((level < 0) | (level > 1)), "lie in [0, 1]")
+        tail = (1 - level) / 2
+        return self.ppf(tail, *args, **kwds), self.isf(tail, *args, **kwds)
+
+    # SciPy's own arithmetic on an infinite moment would leak NumPy's warnings.
+    stats = np.errstate(all="ignore")(rv_continuous.stats)
+    moment = np.errstate(all="ignore")(rv_continuous.moment)
+
+    def _checked(self, domains: Sequence[Shape], values: Sequence[Any]) -> list[Real]:
+        arrays = [
+            _parameter(d, value) for d, value in zip(domains, values, strict=True)
+        ]
+        for domain, array in zip(domains, arrays, strict=True):
+            name = f"{domain.name} of {self.name}"
+            require(name, array, domain.contains(array), f"satisfy {domain}")
+        return arrays
+
+    # SciPy's hooks. They get shapes by position, or by name from make_distribution.
+
+    def _shapes(self, args: Sequence[Any], named: dict[str, Any]) -> list[Real]:
+        values = [*args, *(named[shape.name] for shape in self.domains[len(args) :])]
+        return [_parameter(d, v) for d, v in zip(self.domains, values, strict=True)]
+
+    def _pdf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("pdf", x, args, named)
+
+    def _logpdf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("logpdf", x, args, named)
+
+    def _cdf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("cdf", x, args, named)
+
+    def _logcdf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("logcdf", x, args, named)
+
+    def _sf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("sf", x, args, named)
+
+    def _logsf(self, x: Any, *args: Any, **named: Any) -> Real:
+        return self._public("logsf", x, args, named)
+
+    def _ppf(self, q: Any, *args: Any, **named: Any) -> Real:
+        return self._public("ppf", q, args, named)
+
+    def _isf(self, q: Any, *args: Any, **named: Any) -> Real:
+        return self._public("isf", q, args, named)
+
+    @np.errstate(all="ignore")
+    def _rvs(
+        self, *args: Any, size: Any = (), random_state: Any = None, **named: Any
+    ) -> Real:
+        return draw(self.law(*self._shapes(args, named)), random_state, tuple(size))
+
+    def _shape_info(self) -> list[Shape]:
+        return list(self.domains)
+
+    def _argcheck(self, *args: Any) -> Array:
+        return _contained(self.domains, self._shapes(args, {}))
+
+    @np.errstate(all="ignore")
+    def _stats(
+        self, *args: Any, moments: str = "mvsk", **named: Any
+    ) -> tuple[Real, ...]:
+        count = max(map("mvsk".find, moments)) + 1
+        values = summary(self.law(*self._shapes(args, named)), count)
+        return (*values, *[None] * (4 - count))
+
+    @np.errstate(all="ignore")
+    def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
+        law = self.law(*self._shapes(args, named))
+        if n == 0:
+            return np.ones(law.shape)
+        return power_means(law, [int(n)], centre=0.0).roots.reshape(law.shape) ** int(n)
+
+    @np.errstate(all="ignore")
+    def _entropy(self, *args: Any, **named: Any) -> Real:
+        law = self.law(*self._shapes(args, named))
+        values = [entropy(law.take(i)) for i in law.elements().flat]
+        return np.reshape(values, law.shape)
+
+    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
+        return starting_values(self.blueprint(), data)
+
+
+def _parameter(domain: Shape, value: Any) -> Real:
+    return real_array(domain.name, value).astype(float, copy=False)[()]
+
+
+def _contained(domains: Sequence[Shape], values: Sequence[Real]) -> Array:
+    valid: Real = np.True_
+    for domain, value in zip(domains, values, strict=True):
+        valid = valid & domain.contains(value)
+    return valid
+
+
+def _broadcast_size(size: tuple[int, ...], own: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the shape of the draws, by SciPy's rule for `size`."""
+    size = (1,) * (len(own) - len(size)) + size
+    if any(a not in (1, b) for a, b in zip(own[::-1], size[::-1], strict=False)):
+        raise ValueError(f"size {size} does not match the parameters' shape, {own}")
+    return size

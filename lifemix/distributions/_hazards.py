@@ -1,0 +1,119 @@
+"""Hazard functions of any distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from .._core.aliases import Dist, Real
+from .._core.blocks import evaluate
+from .._core.checks import finite_array, float_array, require
+from .._core.moments import summary
+from ._adapt import continuous_law
+from ._residual import check_age, time_left
+
+
+def hazard(dist: Dist, x: Any) -> Real:
+    """Return the failure rate ``pdf / sf``, even where both underflow.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution.
+    x : array_like
+        Ages. The rate is 0 before the support, inf from a finite upper end on, and NaN
+        at NaN.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import hazard
+    >>> print(f"{hazard(stats.weibull_min(2), 30):.6f}")
+    60.000000
+    """
+    law, points = continuous_law(dist), float_array("x", x)
+    rate, upper = evaluate(law, "hazard", points), law.support()[1]
+    if np.isfinite(upper).any():
+        return np.where((points >= upper) & (upper < np.inf), np.inf, rate)[()]
+    return rate
+
+
+def cumulative_hazard(dist: Dist, x: Any) -> Real:
+    """Return ``-log(sf)``, even where ``sf`` underflows.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution.
+    x : array_like
+        Ages.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import cumulative_hazard
+    >>> print(f"{cumulative_hazard(stats.gamma(2), 1000):.6f}")
+    993.091245
+    """
+    return evaluate(continuous_law(dist), "cumulative_hazard", float_array("x", x))
+
+
+def inverse_cumulative_hazard(dist: Dist, h: Any) -> Real:
+    """Return the age at which the cumulative hazard reaches `h`.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution.
+    h : array_like
+        Cumulative hazards, ``h >= 0``.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import inverse_cumulative_hazard
+    >>> print(f"{inverse_cumulative_hazard(stats.weibull_min(2), 900):.6f}")
+    30.000000
+    """
+    law, hazards = continuous_law(dist), float_array("h", h)
+    if np.fmin.reduce(hazards, axis=None, initial=0) < 0:
+        require("h", hazards, ~(hazards < 0), "not be negative")
+    return evaluate(law, "inverse_cumulative_hazard", hazards)
+
+
+@np.errstate(all="ignore")
+def mean_residual_life(dist: Dist, age: Any) -> Real:
+    """Return the expected time left at `age`; inf if the tail is too heavy.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution of total life.
+    age : array_like
+        The age reached. Some units must survive to it.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import mean_residual_life
+    >>> print(f"{mean_residual_life(stats.weibull_min(2), 30):.6f}")
+    0.016657
+    """
+    law, ages = continuous_law(dist), finite_array("age", age)[()]
+    check_age(law, ages)
+    return summary(time_left(law, ages), 1)[0][()]

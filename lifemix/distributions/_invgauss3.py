@@ -1,0 +1,132 @@
+"""The three-parameter inverse Gaussian family."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._core.aliases import Dist, Real
+from .._core.checks import finite_array, float_array, require
+from .._core.law import Law
+from .._likelihood.axes import Shape
+from ._family import Family
+from ._inverse_gaussian import InverseGaussian
+
+
+class InvGauss3(Family):
+    """The inverse Gaussian law with mean ``loc``, deviation ``scale`` and skewness `k`.
+
+    With ``r = sqrt(1 + k * x / 3)``, ``pdf(x) = norm.pdf(x / r) / r**3`` for ``x`` above
+    the threshold ``-3 / k``. SciPy's ``invgauss(mu)`` has ``k = 3 * sqrt(mu)``,
+    ``loc = mu`` and ``scale = mu**1.5``.
+
+    Parameters
+    ----------
+    k : array_like
+        Skewness, ``k >= 0``. At 0 the law is normal.
+
+    Examples
+    --------
+    >>> from lifemix import invgauss3
+    >>> print(f"{invgauss3.isf(1e-300, 2):.6f}")
+    908.870200
+    """
+
+    domains = (
+        Shape(
+            "k",
+            inclusive=(True, False),
+            # Beyond 1000 the data sit so near the threshold that x - loc loses them.
+            search=(0, 1e3),
+            starts=[[k] for k in (0, 0.5, 1.5, 4, 12, 60, 1e3)],
+            profiled=True,
+            limits=("the normal law", "a Levy law"),
+        ),
+    )
+
+    def law(self, *shapes: Real) -> Law:
+        return InverseGaussian(shapes[0])
+
+    def from_threshold(self, threshold: Any, delta: Any, lam: Any) -> Dist:
+        """Freeze the law of `threshold` plus a two-parameter inverse Gaussian.
+
+        Parameters
+        ----------
+        threshold : array_like
+            The lower end of the support.
+        delta, lam : array_like
+            Both positive. The mean is ``threshold + delta``, and the variance is
+            ``delta**3 / lam``.
+
+        Returns
+        -------
+        frozen distribution
+
+        Examples
+        --------
+        >>> from lifemix import invgauss3
+        >>> print(f"{invgauss3.from_threshold(10, 2, 8).mean():.1f}")
+        12.0
+        """
+        threshold = finite_array("threshold", threshold)
+        delta, lam = finite_array("delta", delta), finite_array("lam", lam)
+        require("delta", delta, delta > 0, "be positive")
+        require("lam", lam, lam > 0, "be positive")
+        variation = np.sqrt(delta / lam)
+        k, scale = 3 * variation, delta * variation
+        # The mean is rounded as the support will be, so a threshold of 0 stays 0.
+        return self(k, loc=threshold + 3 / k * scale, scale=scale)
+
+    @np.errstate(all="ignore")
+    def mode(self, k: Any, loc: Any = 0, scale: Any = 1) -> Real:
+        """Return the most likely value.
+
+        Parameters
+        ----------
+        k, loc, scale : array_like
+            The skewness, mean and standard deviation.
+
+        Returns
+        -------
+        float or ndarray
+            NaN where a parameter is invalid.
+
+        Examples
+        --------
+        >>> from lifemix import invgauss3
+        >>> print(f"{invgauss3.mode(2):.6f}")
+        -0.697224
+        """
+        k, scale = float_array("k", k), float_array("scale", scale)
+        # The root of a quadratic, arranged so that no two terms cancel.
+        square = k * k
+        mode = -6 * k / (6 + square + np.hypot(6, square))
+        valid = self._argcheck(k) & (scale > 0)
+        return np.where(valid, float_array("loc", loc) + scale * mode, np.nan)[()]
+
+    @np.errstate(all="ignore")
+    def _get_support(self, *args: Any, **named: Any) -> tuple[Real, Real]:
+        return self.law(*self._shapes(args, named)).support()
+
+    def _stats(
+        self, *args: Any, moments: str = "mvsk", **named: Any
+    ) -> tuple[Real, ...]:
+        (k,) = self._shapes(args, named)
+        return 0 * k, 1 + 0 * k, k + 0, 5 * k * k / 3
+
+    @np.errstate(all="ignore")
+    def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
+        (k,) = self._shapes(args, named)
+        cumulants, moments = {2: 1 + 0 * k}, [1 + 0 * k, 0 * k]
+        for order in range(2, int(n) + 1):
+            cumulants[order + 1] = cumulants[order] * (2 * order - 1) * k / 3
+            moments.append(
+                sum(
+                    math.comb(order - 1, j - 1) * cumulants[j] * moments[order - j]
+                    for j in range(2, order + 1)
+                )
+            )
+        return moments[int(n)]
+
+
+invgauss3 = InvGauss3(name="invgauss3")

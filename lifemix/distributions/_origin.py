@@ -1,0 +1,41 @@
+"""How a distribution was built, for the samplers that imitate its construction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.aliases import Dist, Real
+from .._core.law import Law
+from .._core.parametrised import Parametrised
+from .._core.scaled import scaled, unscaled
+from ._adapt import unpack
+from ._conditional import ConditionalFamily
+from ._extreme import Extreme
+
+
+@dataclass
+class Survivors(Parametrised):
+    """The values of `parent` that exceed `cutoff`."""
+
+    parent: Law
+    cutoff: Real
+
+
+def as_extreme(law: Law) -> Extreme | None:
+    """Return a compound with its loc and scale moved to the target; None for others."""
+    base, loc, scale = unscaled(law)
+    if not isinstance(base, Extreme):
+        return None
+    return Extreme(scaled(base.target, loc, scale), base.count, base.extreme)
+
+
+@np.errstate(all="ignore")
+def as_survivors(dist: Dist) -> Survivors | None:
+    """Return a residual life as the survivors of its parent; None for others."""
+    classic = unpack(dist)
+    if classic is None or not isinstance(classic[0], ConditionalFamily):
+        return None
+    family, shapes, loc, scale = classic
+    return Survivors(
+        scaled(family.parent(*shapes), loc - shapes[-1] * scale, scale), loc
+    )
