@@ -1,0 +1,14 @@
+"""Inversion, composition and rejection samplers, and their validation."""
+
+from ._composition import CompositionSampler
+from ._inversion import InversionSampler
+from ._rejection import RejectionSampler
+from ._validation import SamplerValidation, validate_samplers
+
+__all__ = [
+    "CompositionSampler",
+    "InversionSampler",
+    "RejectionSampler",
+    "SamplerValidation",
+    "validate_samplers",
+]

@@ -1,0 +1,41 @@
+"""Sampling by the quantile function."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._core.aliases import Array, Dist, Seed
+from .._core.blocks import draw
+from .._core.law import Law
+from ..distributions._adapt import invertible_law
+from ._sampler import Sampler
+
+
+class InversionSampler(Sampler):
+    """Draws the quantile at a uniform: one uniform a value, whatever the parameters.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any distribution with a quantile function.
+    rng : Generator or seed, optional
+        Passed to ``numpy.random.default_rng``.
+
+    Examples
+    --------
+    >>> from lifemix import InversionSampler, poisson_weibull_max
+    >>> InversionSampler(poisson_weibull_max(1e6, 1.5), rng=0).rvs(1000).shape
+    (1000,)
+    """
+
+    def __init__(self, dist: Dist, *, rng: Seed = None) -> None:
+        super().__init__(dist, rng)
+        law = invertible_law(dist)
+        self._shape = law.shape
+        self._draws_per_row = math.prod(law.shape)
+        self._draw = partial(_invert, law)
+
+
+def _invert(law: Law, rng: np.random.Generator, count: int) -> Array:
+    return draw(law, rng, (count, *law.shape), invert=True)

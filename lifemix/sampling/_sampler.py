@@ -1,0 +1,76 @@
+"""What the three samplers share."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.aliases import Array, Dist, Real, Seed, Size, Workers
+from .._core.checks import (
+    MAX_DRAWS,
+    check_draws,
+    check_output,
+    generator,
+    number,
+    require,
+    sample_shape,
+)
+from .._core.workers import draw_rows
+
+
+class NotApplicableError(ValueError):
+    """A sampler has no way to draw from this distribution."""
+
+
+class Sampler:
+    """A source of draws from `dist`, with a random stream of its own."""
+
+    _shape: tuple[int, ...]  # of the parameters
+    _draws_per_row: float  # expected, for one value of each element
+    _draw: Callable[[np.random.Generator, int], Array]  # must pickle
+
+    def __init__(self, dist: Dist, rng: Seed, max_draws: float = MAX_DRAWS) -> None:
+        self.dist = dist
+        self.rng = generator(rng)
+        self.max_draws = number("max_draws", max_draws)
+        require("max_draws", self.max_draws, self.max_draws > 0, "be positive")
+
+    def rvs(
+        self, size: Size = None, *, workers: Workers = 1, progress: bool = False
+    ) -> Real:
+        """Draw random variates.
+
+        Parameters
+        ----------
+        size : int or tuple of ints, optional
+            The shape of the sample, to which the parameters' shape is appended.
+        workers : int, Executor or map-like callable, default 1
+            A number of threads, -1 for all cores, or something else to run the chunks.
+            The result for a seed does not depend on it.
+        progress : bool, default False
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from lifemix import InversionSampler, invgauss3
+        >>> InversionSampler(invgauss3([1, 2]), rng=0).rvs(5, workers=2).shape
+        (5, 2)
+        """
+        shape = sample_shape(size)
+        rows = math.prod(shape)
+        check_output(shape + self._shape)
+        advice = (
+            "use InversionSampler, which needs one draw a value, or raise max_draws"
+        )
+        check_draws(rows and rows * self._draws_per_row, advice, self.max_draws)
+        out = self._run((rows, *self._shape), workers, progress)
+        return out.reshape(shape + self._shape)[()]
+
+    def _run(self, shape: tuple[int, ...], workers: Workers, progress: bool) -> Array:
+        return draw_rows(
+            self._draw, shape, self._draws_per_row, self.rng, workers, progress
+        )
