@@ -1,0 +1,153 @@
+"""The algorithms for ordered samples.
+
+Each returns the cumulative hazard at the wanted ranks, one row for each sample. That
+is an exponential order statistic, and it holds both tails to full precision. `ranks`
+is None for all of them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._core.aliases import Array
+from .._core.blocks import slices
+from .._core.workers import CHUNK
+from ._numbers import Given, Numbers
+
+Ranks: TypeAlias = Array | None
+
+
+def recursion(numbers: Numbers, at_risk: Array) -> Array:
+    """Return the hazards of successive failures, each with `at_risk` units on test."""
+    return _accumulate(numbers.exponentials(slice(0, len(at_risk))) / at_risk)
+
+
+def hazard(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Newby; Lurie and Hartley: h[j + 1] = h[j] - log(u[j]) / (n - j)."""
+
+    def increments(j: slice) -> Array:
+        terms = numbers.exponentials(j)
+        terms /= np.arange(float(n - j.start), n - j.stop, -1)
+        return terms
+
+    return _accumulate(_segment_sums(increments, numbers.rows, n, ranks))
+
+
+def uniform_spacing(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Schucany: U(i) = u[i] ** (1 / i) U(i + 1) from the top, in logarithms."""
+    return np.log1p(1 / np.expm1(_descend(numbers, n, ranks)))
+
+
+def _descend(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Return -log U(i), which is the hazard recursion seen in a mirror."""
+    if isinstance(numbers, Given):
+        numbers = Given(numbers.values[:, ::-1])
+    return hazard(numbers, n, None if ranks is None else n + 1 - ranks[::-1])[:, ::-1]
+
+
+def exponential_spacing(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Partial sums of n + 1 exponentials over their total, summed from both ends."""
+    cuts = None if ranks is None else np.append(ranks, n + 1)
+    spacings = _segment_sums(numbers.exponentials, numbers.rows, n + 1, cuts)
+    above = np.cumsum(spacings[:, :0:-1], axis=1)[:, ::-1]
+    return np.log1p(np.cumsum(spacings[:, :-1], axis=1) / above)
+
+
+def beta(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Ramberg and Tadikamalla: each rank takes a beta share of what the last one left."""
+    ranks = np.arange(1, n + 1) if ranks is None else ranks
+    gaps, beyond = np.diff(ranks, prepend=0), n + 1 - ranks
+    return _accumulate(
+        np.log1p(numbers.beta_odds(gaps.astype(float), beyond.astype(float)))
+    )
+
+
+def grouping(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Rabinowitz and Berenson: deal the uniforms into cells, and sort within each."""
+    u = numbers.uniforms(n)
+    cells = min(math.isqrt(n // 4) + 1, 256)  # few enough to loop over, and for a byte
+    cell = (u * cells).astype(np.uint8)
+    u = np.take_along_axis(u, np.argsort(cell, axis=1, kind="stable"), axis=1)  # radix
+    row = np.arange(len(u))[:, None]
+    counts = np.bincount((row * cells + cell).ravel(), minlength=len(u) * cells)
+    counts, flat = counts.reshape(-1, cells), u.ravel()
+    starts = row * n + np.cumsum(counts, axis=1) - counts
+    for start, count in zip(starts.T, counts.T, strict=True):
+        inside = np.arange(count.max()) < count[:, None]
+        index = (start[:, None] + np.arange(count.max()))[inside]
+        padded = np.ones(inside.shape)
+        padded[inside] = flat[index]
+        flat[index] = np.sort(padded, axis=1)[inside]
+    u = flat.reshape(u.shape)
+    return -np.log1p(-(u if ranks is None else u[:, ranks - 1]))
+
+
+def sort(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Sort or select among n uniforms."""
+    return -np.log1p(-select(numbers.uniforms(n), ranks))
+
+
+def select(values: Array, ranks: Ranks) -> Array:
+    """Return the `ranks` of each row of `values`, which it reorders."""
+    # NumPy's vectorised sort overtakes its selection from a handful of ranks.
+    if ranks is None or len(ranks) > 3:
+        values.sort()
+    else:
+        values.partition(ranks - 1)
+    return values if ranks is None else values[..., ranks - 1]
+
+
+def pasha(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+    """Pasha, Aslam and Akbar: ordered uniforms in the hazard recursion. It is biased."""
+    hazards = _accumulate(_descend(numbers, n, None) / np.arange(n, 0, -1))
+    return hazards if ranks is None else hazards[:, ranks - 1]
+
+
+def _accumulate(terms: Array) -> Array:
+    return np.cumsum(terms, axis=1, out=terms)
+
+
+def _segment_sums(
+    terms: Callable[[slice], Array], rows: int, n: int, cuts: Ranks
+) -> Array:
+    """Sum the columns of `terms` between `cuts`, drawing none past the last."""
+    if cuts is None:
+        return terms(slice(0, n))
+    sums = np.zeros((rows, len(cuts)))
+    starts = np.append(0, cuts[:-1])
+    for block in slices(int(cuts[-1]), CHUNK // rows):
+        first, last = np.searchsorted(cuts, [block.start, block.stop - 1], side="right")
+        offsets = np.maximum(starts[first : last + 1] - block.start, 0)
+        sums[:, first : last + 1] += np.add.reduceat(terms(block), offsets, axis=1)
+    return sums
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    run: Callable[[Numbers, int, Ranks], Array]
+    # How many uniforms it takes for given ranks, from n and those ranks.
+    needs: Callable[[int, Array], int]
+    holds_all: bool = False  # whether it keeps all n in memory whatever the ranks
+
+    def uniforms(self, n: int, ranks: Ranks) -> int:
+        return (
+            n + (self.run is exponential_spacing)
+            if ranks is None
+            else self.needs(n, ranks)
+        )
+
+
+ALGORITHMS = {
+    "hazard": Algorithm(hazard, lambda n, ranks: int(ranks[-1])),
+    "uniform_spacing": Algorithm(
+        uniform_spacing, lambda n, ranks: n + 1 - int(ranks[0])
+    ),
+    "exponential_spacing": Algorithm(exponential_spacing, lambda n, ranks: n + 1),
+    "beta": Algorithm(beta, lambda n, ranks: len(ranks)),
+    "grouping": Algorithm(grouping, lambda n, ranks: n, holds_all=True),
+    "sort": Algorithm(sort, lambda n, ranks: n, holds_all=True),
+    "pasha": Algorithm(pasha, lambda n, ranks: n, holds_all=True),
+}

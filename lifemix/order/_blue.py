@@ -1,0 +1,214 @@
+"""Best linear unbiased estimation and prediction from order statistics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from .._core.aliases import Array, Dist, Real
+from .._core.checks import increasing_ranks, rank_array, whole
+from .._core.tables import Printable, table
+from .._likelihood.observations import finite_column
+from ..distributions._adapt import single_law
+from ._moments import OrderMoments, order_moments, quartiles
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BlueResult(Printable):
+    """The result of `blue`.
+
+    Attributes
+    ----------
+    loc, scale : float
+        The estimates.
+    cov : ndarray, shape (2, 2)
+        Their covariance, estimated as ``scale**2 * unit_cov``.
+    unit_cov : ndarray, shape (2, 2)
+        Their exact covariance when the true scale is 1, as tables give it.
+    weights : ndarray, shape (2, len(data))
+        ``weights @ data`` is ``(loc, scale)``.
+    data, ranks : ndarray
+        The values in ascending order, and their ranks.
+    dist : distribution
+    moments : OrderMoments
+        Pass it to `blue` again for another sample of the same design.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import blue
+    >>> blue(stats.uniform, [2.0, 5.0, 3.0]).weights.round(6) + 0
+    array([[ 1.5,  0. , -0.5],
+           [-2. ,  0. ,  2. ]])
+    """
+
+    loc: float
+    scale: float
+    cov: Array
+    unit_cov: Array
+    weights: Array
+    data: Array
+    ranks: Array
+    dist: Dist
+    moments: OrderMoments
+
+    def predict(self, rank: Any) -> Real:
+        """Return the best linear unbiased prediction of the value at `rank`.
+
+        Parameters
+        ----------
+        rank : int or array_like of int
+            Counted from 1. At a rank that was observed, the result is that value.
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from lifemix import blue
+        >>> print(f"{blue(stats.expon, [1.0, 2.0, 4.0], n=4).predict(4):.4f}")
+        7.5000
+        """
+        moments = self.moments
+        wanted = rank_array("rank", rank, moments.n)
+        if not np.isin(wanted, moments.ranks).all():
+            moments = order_moments(
+                self.dist, moments.n, ranks=np.union1d(self.ranks, wanted)
+            )
+        seen, new = (
+            np.searchsorted(moments.ranks, r) for r in (self.ranks, wanted.ravel())
+        )
+        links = moments.cov[np.ix_(new, seen)]
+        if not np.isfinite(links).all():
+            worst = wanted.ravel()[~np.isfinite(links).all(axis=1)][0]
+            raise ValueError(
+                f"rank {worst} has no finite mean or covariance to predict it by"
+            )
+        residuals = self.data - self.loc - self.scale * moments.mean[seen]
+        correction = links @ _solve(moments.cov[np.ix_(seen, seen)], residuals)
+        return (self.loc + self.scale * moments.mean[new] + correction).reshape(
+            wanted.shape
+        )[()]
+
+    def __str__(self) -> str:
+        rows = zip(
+            ("loc", "scale"),
+            (self.loc, self.scale),
+            np.sqrt(np.diag(self.cov)),
+            strict=True,
+        )
+        title = f"BLUE from {len(self.data)} of {self.moments.n} order statistics"
+        return f"{title}\n{table(['parameter', 'estimate', 'std. error'], rows)}"
+
+
+def blue(
+    dist: Dist,
+    data: Any,
+    *,
+    n: int | None = None,
+    ranks: Any = None,
+    moments: OrderMoments | None = None,
+) -> BlueResult:
+    """Return the best linear unbiased estimates in ``data = loc + scale * dist``.
+
+    Parameters
+    ----------
+    dist : distribution
+        The standard law: continuous, with scalar parameters.
+    data : array_like
+        At least two observed values, in any order.
+    n : int, optional
+        The size of the whole sample. By default every value was observed.
+    ranks : array_like of int, optional
+        The ranks of the sorted data among the `n`. By default the lowest, which is Type
+        II censoring.
+    moments : OrderMoments, optional
+        Moments of `dist` at this `n` that include those ranks, to save computing them.
+
+    Returns
+    -------
+    BlueResult
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import blue
+    >>> result = blue(stats.norm, [9.0, 12.0, 10.5, 8.5])
+    >>> print(f"{result.loc:.4f}")
+    10.0000
+    """
+    law, values = single_law(dist), np.sort(finite_column("data", data))
+    if len(values) < 2:
+        raise ValueError(f"data must hold at least 2 values, got {len(values)}")
+    n = len(values) if n is None else whole("n", n, low=len(values))
+    seen = (
+        np.arange(1, len(values) + 1) if ranks is None else increasing_ranks(ranks, n)
+    )
+    if len(seen) != len(values):
+        raise ValueError(
+            f"ranks must have the length of data, {len(values)}, got {len(seen)}"
+        )
+    if moments is None:
+        moments = order_moments(dist, n, ranks=seen)
+    else:
+        with np.errstate(all="ignore"):
+            _check_moments(moments, quartiles(law), n, seen)
+    index = np.searchsorted(moments.ranks, seen)
+    mean, cov = moments.mean[index], moments.cov[np.ix_(index, index)]
+    unusable = seen[~np.isfinite(np.diag(cov))]
+    if len(unusable):
+        raise ValueError(
+            f"ranks {unusable.tolist()} of n = {n} have infinite variance: drop those "
+            "values from data, and pass n and the remaining ranks"
+        )
+
+    # Centred on the most precise value, a large location costs no digits.
+    pivot = np.argmin(np.diag(cov))
+    design = np.column_stack([np.ones(len(mean)), mean - mean[pivot]])
+    weighted = _solve(cov, design)
+    centred_cov = _solve(design.T @ weighted, np.eye(2))
+    uncentre = np.array([[1, -mean[pivot]], [0, 1]])
+    weights, unit_cov = (
+        uncentre @ centred_cov @ weighted.T,
+        uncentre @ centred_cov @ uncentre.T,
+    )
+    loc, scale = (weights @ (values - values[pivot]) + [values[pivot], 0]).tolist()
+    return BlueResult(
+        loc, scale, scale**2 * unit_cov, unit_cov, weights, values, seen, dist, moments
+    )
+
+
+def _check_moments(moments: Any, parent: Array, n: int, ranks: Array) -> None:
+    if not isinstance(moments, OrderMoments):
+        raise TypeError(
+            f"moments must come from order_moments, got {type(moments).__name__}"
+        )
+    if moments.n != n:
+        raise ValueError(f"moments must be for n = {n}, got those for n = {moments.n}")
+    missing = np.setdiff1d(ranks, moments.ranks)
+    if len(missing):
+        raise ValueError(
+            f"moments must include every rank of data, but lacks {missing[0]}"
+        )
+    if not np.allclose(
+        moments.quartiles, parent, rtol=1e-14, atol=1e-8 * np.ptp(parent)
+    ):
+        raise ValueError(
+            "moments must be those of dist, but are of another distribution"
+        )
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    """Solve by Cholesky, after scaling: the variances may span many decades."""
+    sd = np.sqrt(np.abs(np.diag(matrix)))
+    try:
+        factor = linalg.cho_factor(matrix / np.outer(sd, sd))
+    except linalg.LinAlgError:
+        raise ValueError(
+            "the covariance in moments is not positive definite; if it was simulated, "
+            "use more replications, or order_moments"
+        ) from None
+    return (linalg.cho_solve(factor, (right.T / sd).T).T / sd).T

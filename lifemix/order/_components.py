@@ -1,0 +1,188 @@
+"""Order statistics of components that are not identically distributed."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._core.aliases import Array, Dist, Seed, Size
+from .._core.blocks import evaluate
+from .._core.checks import (
+    check_draws,
+    check_output,
+    finite_array,
+    generator,
+    increasing_ranks,
+    require,
+    sample_shape,
+)
+from .._core.law import Law
+from .._core.parametrised import Parametrised
+from .._core.workers import draw_rows, each_element
+from ..distributions._adapt import invertible_law
+from ._algorithms import Ranks, select
+
+# Finding a level costs about as much as inverting this many systems in full.
+_WORTH_SCREENING = 500
+_ROUNDING = 1e-10  # allowed in a correlation matrix
+
+
+@dataclass
+class _System(Parametrised):
+    laws: tuple[Law, ...]
+
+
+def component_order_statistics(
+    components: Iterable[Dist],
+    *,
+    ranks: Any = None,
+    correlation: Any = None,
+    size: Size = None,
+    rng: Seed = None,
+) -> Array:
+    """Draw the ordered failure times of unlike, and possibly dependent, components.
+
+    Of n components, rank 1 is the life of a series system, rank n that of a parallel
+    one, and rank ``n - k + 1`` that of one that needs k to work. If only the extremes
+    are wanted, Schmeiser's screening skips most of the inversions.
+
+    Parameters
+    ----------
+    components : sequence of distributions
+        The life of each component.
+    ranks : array_like of int, optional
+        The ranks wanted, increasing and counted from 1. All by default.
+    correlation : array_like, optional
+        The correlation matrix of a Gaussian copula. By default they are independent.
+    size : int or tuple of ints, optional
+        The number of systems.
+    rng : Generator or seed, optional
+        Passed to ``numpy.random.default_rng``.
+
+    Returns
+    -------
+    ndarray
+        Shape ``size + parameter shape + (len(ranks),)``.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import component_order_statistics
+    >>> parts = [stats.expon(scale=1), stats.expon(scale=1 / 3)]
+    >>> series = component_order_statistics(parts, ranks=[1], size=100_000, rng=0)
+    >>> print(f"{series.mean():.2f}")
+    0.25
+    """
+    if not isinstance(components, Iterable):
+        raise TypeError(
+            f"components must be a list of distributions, got {type(components).__name__}"
+        )
+    laws = tuple(
+        invertible_law(d, f"components[{i}]") for i, d in enumerate(components)
+    )
+    if not laws:
+        raise ValueError("components must not be empty")
+    system, n = _System(laws), len(laws)
+    wanted = None if ranks is None else increasing_ranks(ranks, n)
+    factor = None if correlation is None else _square_root(correlation, n)
+    shape, tail = (
+        sample_shape(size),
+        (*system.shape, n if wanted is None else len(wanted)),
+    )
+    rows, cost = math.prod(shape), n * math.prod(system.shape)
+    check_output(
+        shape + tail, "ask for only some order statistics with ranks=, or lower size"
+    )
+    check_draws(rows * cost, "lower size")
+
+    screens = None
+    extremes = wanted is not None and n > 2 and np.isin(wanted, (1, n)).all()
+    if extremes and rows >= _WORTH_SCREENING and not system.shape:
+        screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in np.ravel(ranks)]
+    job = partial(each_element, partial(_draw, wanted, factor, screens), system)
+    return draw_rows(job, (rows, *tail), cost, generator(rng)).reshape(shape + tail)
+
+
+def _square_root(correlation: Any, n: int) -> Array:
+    """Check a correlation matrix, which may be singular, and return a factor of it."""
+    matrix = finite_array("correlation", correlation)
+    if matrix.shape != (n, n):
+        raise ValueError(f"correlation must have shape {(n, n)}, got {matrix.shape}")
+    require(
+        "correlation", matrix, np.abs(matrix - matrix.T) <= _ROUNDING, "be symmetric"
+    )
+    diagonal = np.diag(matrix)
+    require(
+        "correlation",
+        diagonal,
+        np.abs(diagonal - 1) <= _ROUNDING,
+        "have 1 on its diagonal",
+    )
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -n * _ROUNDING:
+        raise ValueError(
+            "correlation must be positive semi-definite, but it has the eigenvalue "
+            f"{values[0]:.3g}"
+        )
+    # The root of a rounding error would be 1e-8.
+    return vectors * np.sqrt(np.where(values > 1e-15 * n * values[-1], values, 0))
+
+
+@dataclass
+class _Screen:
+    """Schmeiser's screen for the maximum (`side` 1) or the minimum (-1).
+
+    Only a component that passes a fixed level can be the extreme, unless none does.
+    """
+
+    side: int
+    at_level: Array  # each component's cumulative hazard there
+
+    @classmethod
+    def of(cls, laws: tuple[Law, ...], side: int) -> "_Screen":
+        """Choose the level with the fewest expected inversions, were all independent."""
+        log_odds = side * np.linspace(-2, np.log(len(laws)), 6)
+        levels = np.sort(
+            [evaluate(law, "from_log_odds", log_odds) for law in laws], axis=None
+        )
+        levels = levels[:: len(levels) // 200 + 1]
+        hazards = np.array([evaluate(law, "cumulative_hazard", levels) for law in laws])
+        passing = np.exp(-hazards) if side > 0 else -np.expm1(-hazards)
+        inversions = passing.sum(axis=0) + len(laws) * np.prod(1 - passing, axis=0)
+        return cls(side, hazards[:, np.argmin(inversions), None])
+
+    def extreme(self, laws: tuple[Law, ...], hazards: Array) -> Array:
+        passed = hazards > self.at_level if self.side > 0 else hazards <= self.at_level
+        passed |= ~passed.any(axis=0)
+        pick = np.maximum if self.side > 0 else np.minimum
+        out = np.full(hazards.shape[1], -self.side * np.inf)
+        for law, row, mask in zip(laws, hazards, passed, strict=True):
+            index = np.flatnonzero(mask)
+            out[index] = pick(out[index], law.inverse_cumulative_hazard(row[index]))
+        return out
+
+
+def _draw(
+    ranks: Ranks,
+    factor: Array | None,
+    screens: list[_Screen] | None,
+    system: _System,
+    rng: np.random.Generator,
+    count: int,
+) -> Array:
+    shape = (len(system.laws), count)
+    if factor is None:
+        hazards = rng.standard_exponential(shape)
+    else:
+        hazards = -special.log_ndtr(factor @ rng.standard_normal(shape))
+    if screens is not None:
+        return np.stack(
+            [screen.extreme(system.laws, hazards) for screen in screens], axis=1
+        )
+    pairs = zip(system.laws, hazards, strict=True)
+    times = [evaluate(law, "inverse_cumulative_hazard", row) for law, row in pairs]
+    return select(np.stack(times, axis=1), ranks)

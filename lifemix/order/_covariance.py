@@ -1,0 +1,216 @@
+"""Covariances of order statistics, by the trapezoid rule on the hazard scale.
+
+With Q the inverse cumulative hazard, X(i) = Q(E) and X(j) = Q(E + D), where E is the
+i-th of n exponentials and D, independent of it, is the (j - i)-th of n - i. So one
+table of Q(e + d) serves every pair whose E and D fit on its two grids.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.aliases import Array
+from .._core.blocks import evaluate, slices
+from .._core.floats import log1p_exp
+from .._core.law import Law
+from .._core.moments import beta_centre, log_beta_weight
+from .._core.workers import CHUNK
+
+_NEGLIGIBLE = -33.0  # the log of a share of an integral that can be left out
+_RUNGS = np.geomspace(3, 700, 32)  # distances from a mode, in widths, to look at
+# A grid is uniform from this far beyond the outermost modes, and then stretches
+# exponentially, over a length that leaves a double exponential tail resolved.
+_MARGIN, _STRETCH = 1.5, 1.5
+# The rule's error is the integrand's spectrum at one turn per node. The spectrum at
+# 0.4 turn can be measured on the same nodes, and is larger. At half a turn, which is
+# the usual comparison with every second node, it could vanish by a chance of phase.
+_PROBE = 0.8j * np.pi
+_SAFETY = 3.0  # enough even if Q jumps, so that its spectrum falls most slowly
+
+_MAX_TABLE = 1e7  # entries, which is a second or so
+_MAX_WEIGHTS = 2e9
+_PAIR_TABLE = 2e4  # the cost of a pair on grids of its own, in entries
+_MAX_RANK_SPAN = 2e4  # in one table; the weights lose EPS for each
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """What is known of each wanted rank before the covariances."""
+
+    law: Law
+    n: int
+    ranks: Array
+    mean: Array
+    reach: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Log-odds t(u), for u from `start` to `stop` in steps of `step`."""
+
+    low: float
+    high: float
+    start: float
+    stop: float
+    step: float
+
+    @classmethod
+    def covering(cls, known: Marginals, a: Array, b: Array) -> "_Grid":
+        """Return a grid for the log-odds of Beta(a, b) variables."""
+        mode, width = beta_centre(a, b)
+        low, high = mode.min() - _MARGIN, mode.max() + _MARGIN
+        # Enough for 1e-11 at the probe, from a Gumbel (width 1) to a narrow normal.
+        step = (
+            1
+            / (2.9 / width.min() + 4.2)
+            / _Grid(low, high, 0, 0, 0).map(low / 2 + high / 2)[1]
+        )
+
+        offsets = width[:, None] * np.concatenate([-_RUNGS[::-1], _RUNGS])
+        t = np.clip(mode[:, None] + offsets, *known.reach)
+        values, centre = known.law.from_log_odds(t), len(_RUNGS)
+        spread = values[:, centre, None] - values[:, centre - 1, None]
+        growth = 2 * np.log1p(np.abs(values - values[:, centre, None]) / spread)
+        matters = (
+            log_beta_weight(offsets, a[:, None], b[:, None]) + np.nan_to_num(growth)
+            > _NEGLIGIBLE
+        )
+        matters[:, 1:-1] |= matters[:, :-2] | matters[:, 2:]  # and one rung beyond
+        matters[:, [0, -1]] |= matters[:, [1, -2]]
+        shell = cls(low, high, 0, 0, step)
+        return cls(
+            low, high, *map(shell.unmap, (t[matters].min(), t[matters].max())), step
+        )
+
+    def map(self, u: Array | float) -> tuple[Array, Array]:
+        """Return t and its derivative."""
+        up, down = np.exp((u - self.high) / _STRETCH), np.exp((self.low - u) / _STRETCH)
+        return u + _STRETCH * (up - down), 1 + up + down
+
+    def unmap(self, t: float) -> float:
+        """Invert `map` by Newton's method, which closes in from outside."""
+        beyond = _STRETCH * np.log1p(
+            np.abs(t - np.clip(t, self.low, self.high)) / _STRETCH
+        )
+        u = np.clip(t, self.low - beyond, self.high + beyond)
+        for _ in range(6):
+            value, slope = self.map(u)
+            u -= (value - t) / slope
+        return float(u)
+
+    def __len__(self) -> int:
+        return int((self.stop - self.start) / self.step) + 2
+
+    def nodes(self, refinement: int) -> tuple[Array, Array]:
+        return self.map(np.linspace(self.start, self.stop, len(self) * refinement))
+
+
+def covariances(known: Marginals, tolerance: Array) -> tuple[Array, Array]:
+    """Return the strict upper triangle of the covariances, and of their errors.
+
+    Pairs whose `tolerance` is NaN do not exist, and get arbitrary values.
+    """
+    count = len(known.ranks)
+    cov, error = np.zeros((count, count)), np.zeros((count, count))
+    usable = np.flatnonzero(np.isfinite(known.mean))
+    blocks = list(_blocks(known, usable[:-1], usable[1:]))
+    for rows, columns, first, gap in blocks:
+        where, refinement = np.ix_(rows, columns), 1
+        while True:
+            cov[where], error[where] = _block(
+                known, rows, columns, first, gap, refinement
+            )
+            refinement *= 2
+            table = len(first) * len(gap) * refinement**2 * len(blocks)
+            weights = len(rows) * len(columns) * len(gap) * refinement / 2
+            unfinished = (error[where] > tolerance[where]).any()
+            if not unfinished or table > _MAX_TABLE or weights > _MAX_WEIGHTS:
+                break
+    return cov, error
+
+
+def _blocks(
+    known: Marginals, rows: Array, columns: Array
+) -> Iterator[tuple[Array, Array, _Grid, _Grid]]:
+    """Split the pairs until each block is cheaper on shared grids than apart."""
+    if len(rows):
+        columns = columns[columns > rows[0]]
+    if not len(columns):
+        return
+    rows = rows[rows < columns[-1]]
+    n, i, j = known.n, known.ranks[rows], known.ranks[columns]
+    # The outermost and the narrowest of all the gaps are among these.
+    early = np.concatenate([np.full(len(j), i[0]), i, i])
+    late = np.concatenate(
+        [j, j[np.searchsorted(j, i, side="right")], np.full(len(i), j[-1])]
+    )
+    first = _Grid.covering(known, 1.0 * i, 1.0 * (n - i + 1))
+    gap = _Grid.covering(known, 1.0 * (late - early), 1.0 * (n - late + 1))
+
+    pairs, too_wide = len(i) * len(j), i[-1] - i[0] > _MAX_RANK_SPAN
+    cheap = len(first) * len(gap) <= min(_MAX_TABLE, _PAIR_TABLE * (pairs + 4))
+    if pairs == 1 or (cheap and not too_wide):
+        yield rows, columns, first, gap
+    elif too_wide or len(j) == 1 or (len(i) > 1 and i[-1] - i[0] >= j[-1] - j[0]):
+        for half in np.array_split(rows, 2):
+            yield from _blocks(known, half, columns)
+    else:
+        for half in np.array_split(columns, 2):
+            yield from _blocks(known, rows, half)
+
+
+def _block(
+    known: Marginals,
+    rows: Array,
+    columns: Array,
+    first: _Grid,
+    gap: _Grid,
+    refinement: int,
+) -> tuple[Array, Array]:
+    law, n, i, j = known.law, known.n, known.ranks[rows], known.ranks[columns]
+    (t_first, dt_first), (t_gap, dt_gap) = (
+        first.nodes(refinement),
+        gap.nodes(refinement),
+    )
+    e, d = log1p_exp(t_first), log1p_exp(t_gap)
+
+    # Sum over E: the rule itself, and the two parts of its probe.
+    weights = np.exp(_log_weights(t_first, i, n - i + 1)) * dt_first
+    weights /= weights.sum(axis=1, keepdims=True)
+    weights *= law.inverse_cumulative_hazard(e) - known.mean[rows, None]
+    left = weights[:, None] * _probes(len(e))
+    totals = left.sum(axis=-1)
+    inner = np.empty((len(i), 3, len(d)))
+    for part in slices(len(d), CHUNK // len(e)):
+        hazards = np.minimum(e[:, None] + d[part], log1p_exp(known.reach[1]))
+        table = evaluate(law, "inverse_cumulative_hazard", hazards)
+        inner[..., part] = (left.reshape(-1, len(e)) @ table).reshape(len(i), 3, -1)
+
+    # Sum over D. Raising i by one divides its density by 1 - exp(-d).
+    base = _log_weights(t_gap, j - i[0], n - j + 1) + np.log(dt_gap)
+    lift, probes = log1p_exp(-t_gap), _probes(len(d))
+    sums = np.zeros((len(i), len(j), 3, 3))
+    for row, rank in enumerate(i):
+        later = slice(np.searchsorted(j, rank, side="right"), None)
+        logs = base[later] + (rank - i[0]) * lift
+        logs -= logs.max(axis=1, keepdims=True)
+        weights = np.exp(np.maximum(logs, -700, out=logs), out=logs)
+        right = np.concatenate([probes, (inner[row, :, None] * probes).reshape(9, -1)])
+        products = weights @ right.T
+        products /= products[:, :1]
+        centring = totals[row, :, None] * products[:, None, :3]
+        means = known.mean[columns[later], None, None]
+        sums[row, later] = products[:, 3:].reshape(-1, 3, 3) - means * centring
+    flat = sums.reshape(len(i), len(j), 9)
+    return flat[..., 0], _SAFETY * np.hypot.reduce(flat[..., 1:], axis=-1)
+
+
+def _log_weights(t: Array, a: Array, b: Array) -> Array:
+    a, b = a[:, None].astype(float), b[:, None].astype(float)
+    return log_beta_weight(t - beta_centre(a, b)[0], a, b)
+
+
+def _probes(count: int) -> Array:
+    wave = np.exp(_PROBE * (np.arange(count) % 5))  # five nodes make two turns
+    return np.array([np.ones(count), wave.real, wave.imag])

@@ -1,0 +1,28 @@
+"""The inversion step that every algorithm shares."""
+
+import numpy as np
+
+from .._core.aliases import Array
+from .._core.blocks import BLOCK, slices
+from .._core.law import Law
+
+
+def invert(law: Law, hazards: Array) -> Array:
+    """Overwrite rows of ascending hazards with the law's values, and return them.
+
+    With array parameters, successive rows take the law's elements in turn.
+    """
+    rows, width = hazards.shape
+    elements = law.elements().size
+    for band in slices(rows, BLOCK // width):
+        part = law
+        if law.shape:
+            part = law.take(np.arange(band.start, band.stop)[:, None] % elements)
+        for columns in slices(width):
+            hazards[band, columns] = part.inverse_cumulative_hazard(
+                hazards[band, columns]
+            )
+    # Rounding in a quantile function can swap values that are a few floats apart.
+    if (hazards[:, 1:] < hazards[:, :-1]).any():
+        np.maximum.accumulate(hazards, axis=1, out=hazards)
+    return hazards

@@ -1,0 +1,178 @@
+"""Simulated life tests under censoring."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._core.aliases import Array, Dist, Seed, Size
+from .._core.blocks import slices
+from .._core.checks import (
+    check_output,
+    choice,
+    generator,
+    number,
+    require,
+    sample_shape,
+    whole,
+    whole_array,
+)
+from .._core.tables import Printable, table
+from .._core.workers import CHUNK
+from ..distributions._adapt import invertible_law
+from ._algorithms import recursion
+from ._inversion import invert
+from ._numbers import Drawn
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LifeTest(Printable):
+    """The result of `life_test`. Index it to get one test of several.
+
+    Attributes
+    ----------
+    time : ndarray
+        When each unit failed or was withdrawn, ascending along the last axis.
+    failed : ndarray of bool
+        Which of them failed.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import life_test
+    >>> tests = life_test(stats.expon, 10, failures=4, size=100, rng=0)
+    >>> tests[0].to_censored_data().num_censored()
+    6
+    """
+
+    time: Array
+    failed: Array
+
+    def __getitem__(self, index: Any) -> "LifeTest":
+        key = (*np.index_exp[index], ..., slice(None))
+        return LifeTest(self.time[key], self.failed[key])
+
+    def to_censored_data(self) -> stats.CensoredData:
+        """Return one test as a ``stats.CensoredData``."""
+        if math.prod(self.time.shape[:-1]) != 1:
+            raise ValueError(
+                f"this result holds tests of shape {self.time.shape[:-1]}, and a "
+                "CensoredData holds one: pick it first, as in result[0]"
+            )
+        return stats.CensoredData.right_censored(
+            self.time.ravel(), ~self.failed.ravel()
+        )
+
+    def __str__(self) -> str:
+        if self.time.ndim == 1:
+            status = np.where(self.failed, "failed", "censored")
+            return table(["time", "status"], zip(self.time, status, strict=True))
+        ends, failures = self.time[..., -1].ravel(), self.failed.sum(axis=-1).ravel()
+        return table(
+            ["test", "failures", "end"],
+            zip(range(len(ends)), failures, ends, strict=True),
+        )
+
+
+def life_test(
+    dist: Dist,
+    n: int,
+    *,
+    failures: int | None = None,
+    duration: float | None = None,
+    stop: str = "first",
+    removals: Any = None,
+    size: Size = None,
+    rng: Seed = None,
+) -> LifeTest:
+    """Simulate `n` units on test under Type I, Type II, hybrid or progressive censoring.
+
+    Parameters
+    ----------
+    dist : distribution
+        The life of one unit.
+    n : int
+        The number of units.
+    failures : int, optional
+        End the test at this failure (Type II).
+    duration : float, optional
+        End the test at this time (Type I).
+    stop : {"first", "last"}, default "first"
+        With both a number of failures and a `duration`, which of them ends the test.
+    removals : array_like of int, optional
+        How many survivors are withdrawn at each failure. With the failures, they must
+        add up to `n`. The last withdrawal waits for the end of the test.
+    size : int or tuple of ints, optional
+        The number of tests.
+    rng : Generator or seed, optional
+        Passed to ``numpy.random.default_rng``.
+
+    Returns
+    -------
+    LifeTest
+        Its arrays have shape ``size + parameter shape + (n,)``.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import life_test
+    >>> life_test(stats.weibull_min(2), 6, removals=[2, 0, 1], rng=0).failed.astype(int)
+    array([1, 0, 0, 1, 1, 0])
+    """
+    law, n = invertible_law(dist), whole("n", n)
+    choice("stop", stop, ("first", "last"))
+    shape = (*sample_shape(size), *law.shape, n)
+    check_output(shape, "lower n or size, or use order_statistics with ranks=")
+    withdrawn = _withdrawals(n, failures, removals)
+    planned = len(withdrawn)
+    limit = np.inf if duration is None else number("duration", duration)
+    if duration is not None:
+        started = (limit > 0) | np.all(limit > law.support()[0])
+        require("duration", limit, started, "be positive")
+    hybrid = duration is not None and not (failures is None and removals is None)
+    outlasts = hybrid and stop == "last"
+    if outlasts:
+        # Those due to leave at the last planned failure stay on, and may fail in turn.
+        withdrawn = np.append(withdrawn[:-1], np.zeros(withdrawn[-1] + 1, int))
+    leaving = withdrawn + 1
+    slot = np.cumsum(leaving) - leaving  # where each failure stands in the result
+
+    time, failed = np.empty(shape).reshape(-1, n), np.zeros(shape, bool).reshape(-1, n)
+    rng, elements = generator(rng), max(math.prod(law.shape), 1)
+    for rows in slices(len(time), max(CHUNK // (n * elements), 1) * elements):
+        with np.errstate(all="ignore"):
+            x = invert(law, recursion(Drawn(rng, rows.stop - rows.start), n - slot))
+        end = np.maximum(x[:, planned - 1, None], limit) if outlasts else limit
+        seen = x <= limit
+        seen[:, :planned] |= outlasts
+        time[rows], failed[rows, slot] = (
+            np.repeat(np.minimum(x, end), leaving, axis=1),
+            seen,
+        )
+    return LifeTest(time.reshape(shape), failed.reshape(shape))
+
+
+def _withdrawals(n: int, failures: int | None, removals: Any) -> Array:
+    """Return how many leave at each failure. Every plan is a progressive one."""
+    if removals is None:
+        planned = n if failures is None else whole("failures", failures)
+        require("failures", planned, planned <= n, f"be at most n = {n}")
+        return np.append(np.zeros(planned - 1, int), n - planned)
+    withdrawn = whole_array("removals", removals)
+    if withdrawn.ndim != 1 or withdrawn.size == 0:
+        raise ValueError(
+            f"removals must be a non-empty 1-D list, got shape {withdrawn.shape}"
+        )
+    require("removals", withdrawn, withdrawn >= 0, "not be negative")
+    if len(withdrawn) + withdrawn.sum(dtype=float) != n:
+        raise ValueError(
+            f"removals do not add up: {len(withdrawn)} failures and {withdrawn.sum()} "
+            f"units withdrawn must sum to n = {n}"
+        )
+    if failures is not None and whole("failures", failures) != len(withdrawn):
+        raise ValueError(
+            f"failures must equal the length of removals, {len(withdrawn)}, got {failures}"
+        )
+    return withdrawn

@@ -1,0 +1,214 @@
+"""Means and covariances of order statistics, by quadrature."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.aliases import Array, Dist
+from .._core.checks import MAX_MATRIX, MAX_SEPARATE_RANKS, increasing_ranks, warn, whole
+from .._core.floats import EPS
+from .._core.law import Law
+from .._core.moments import beta_centre, power_means, reach
+from .._core.scaled import unscaled
+from .._core.tables import Printable, table
+from ..distributions._adapt import single_law
+from ._covariance import Marginals, covariances
+
+_TARGET = 1e-10  # of the spread of each order statistic
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OrderMoments(Printable):
+    """The result of `order_moments` or `simulate_order_moments`.
+
+    Attributes
+    ----------
+    mean, cov : ndarray
+        The means and the covariance matrix; inf or NaN where one does not exist.
+    mean_error, cov_error : ndarray
+        Bounds on the error of quadrature, or standard errors of a simulation.
+    ranks : ndarray of int
+        The rank of each entry.
+    n : int
+        The size of the sample.
+    quartiles : ndarray
+        Those of the parent, by which `blue` recognises it.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import order_moments
+    >>> order_moments(stats.uniform, 3).mean.round(9)
+    array([0.25, 0.5 , 0.75])
+    """
+
+    mean: Array
+    cov: Array
+    mean_error: Array
+    cov_error: Array
+    ranks: Array
+    n: int
+    quartiles: Array
+
+    def __str__(self) -> str:
+        rows = zip(
+            self.ranks,
+            self.mean,
+            (f"{e:.1e}" for e in self.mean_error),
+            np.diag(self.cov),
+            (f"{e:.1e}" for e in np.diag(self.cov_error)),
+            strict=True,
+        )
+        header = ["rank", "mean", "error", "variance", "error"]
+        return (
+            f"Order statistics of {self.n} values\n{table(header, rows, style='.10g')}"
+        )
+
+
+def order_moments(dist: Dist, n: int, *, ranks: Any = None) -> OrderMoments:
+    """Compute the means and covariances of order statistics, to about ten digits.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution, with scalar parameters.
+    n : int
+        The size of the sample.
+    ranks : array_like of int, optional
+        The ranks wanted, increasing and counted from 1. All by default; at most 2000.
+
+    Returns
+    -------
+    OrderMoments
+
+    Warns
+    -----
+    LifemixWarning
+        If the error bound stays above 1e-10 of the spread, as it may when the density
+        has a kink or a moment barely exists.
+
+    Examples
+    --------
+    >>> from lifemix import invgauss3, order_moments
+    >>> moments = order_moments(invgauss3(50), 10)
+    >>> print(f"{moments.mean[0]:.6f} {moments.mean[-1]:.5f}")
+    -0.059923 0.50255
+    """
+    law, n = single_law(dist), whole("n", n)
+    with np.errstate(all="ignore"):
+        return exact_moments(law, n, matrix_ranks(ranks, n))
+
+
+def matrix_ranks(ranks: Any, n: int) -> Array:
+    """Return the argument `ranks`, if their covariance matrix is within the limits."""
+    wanted = None if ranks is None else increasing_ranks(ranks, n)
+    count = n if wanted is None else len(wanted)
+    if count > MAX_MATRIX:
+        raise ValueError(
+            f"a covariance matrix of {count} ranks is past the limit of {MAX_MATRIX}: "
+            "ask for fewer with ranks="
+        )
+    if wanted is None:
+        return np.arange(1, n + 1)
+    # Ranks whose laws do not overlap cannot share a grid, so each pair costs far more.
+    mode, width = beta_centre(1.0 * wanted, 1.0 * (n - wanted + 1))
+    if np.minimum(np.diff(mode) / (4 * width[1:]), 1).sum() > MAX_SEPARATE_RANKS:
+        raise ValueError(
+            f"ranks holds more than {MAX_SEPARATE_RANKS} that are far apart, which is "
+            "the limit: ask for fewer"
+        )
+    return wanted
+
+
+def quartiles(law: Law) -> Array:
+    return law.ppf(np.array([0.25, 0.5, 0.75]))
+
+
+def tail_decay(
+    indices: tuple[Any, Any], n: int, ranks: Array, power: int = 1
+) -> tuple[Array, Array]:
+    """Return how fast the integrand of E[(X(i) X(j)) ** power] falls in each tail.
+
+    The rates are per unit of log-odds; the moment exists if both are positive. A tail
+    holds either the outer of the two alone, or both.
+    """
+    inner, outer = np.maximum.outer(ranks, ranks), np.minimum.outer(ranks, ranks)
+    left = np.minimum(outer - power / indices[0], inner - 2 * power / indices[0])
+    right = np.minimum(
+        n + 1 - inner - power / indices[1], n + 1 - outer - 2 * power / indices[1]
+    )
+    return left, right
+
+
+def assemble(
+    law: Law, n: int, ranks: Array, indices: tuple[Any, Any], values: tuple[Array, ...]
+) -> OrderMoments:
+    """Rescale the standard law's moments and errors, and mark those that do not exist."""
+    mean, cov, mean_error, cov_error = values
+    left = np.where(ranks > 1 / indices[0], 0, np.inf)
+    right = np.where(n + 1 - ranks > 1 / indices[1], 0, np.inf)
+    has_mean = left + right == 0
+    has_cov = np.minimum(*tail_decay(indices, n, ranks)) > 0
+    # Order statistics rise together, so a divergent covariance is +inf if it is defined.
+    defined = np.outer(has_mean, has_mean) | np.diag(~np.isnan(right - left))
+    _, loc, scale = unscaled(law)
+    mean = np.where(has_mean, loc + scale * mean, right - left)
+    cov = np.where(has_cov, scale * (scale * cov), np.where(defined, np.inf, np.nan))
+    return OrderMoments(
+        mean,
+        cov,
+        np.where(
+            has_mean, scale * mean_error + EPS * (np.abs(mean) + abs(loc)), np.nan
+        ),
+        np.where(has_cov, scale * (scale * cov_error), np.nan),
+        ranks,
+        n,
+        quartiles(law),
+    )
+
+
+def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
+    base = unscaled(law)[0]
+    a, b = 1.0 * ranks, 1.0 * (n - ranks + 1)
+    means = power_means(base, [1, 2], a, b)
+    (shift, root), (mean_error, square_error) = means.roots, means.errors
+    mean, variance = means.centre + shift, (root - shift) * (root + shift)
+
+    mode, width = beta_centre(a, b)
+    spread = (base.from_log_odds(mode + width) - base.from_log_odds(mode - width)) / 2
+    slope = spread / width
+    spread = np.where(np.isfinite(variance), np.sqrt(variance), spread)
+    # The rounding of a quantile and of its argument, which no refinement can remove.
+    noise = 8 * EPS * (np.abs(mean) + slope * (1 + np.abs(mode)) + spread)
+    cov_noise = np.outer(noise, spread) + np.outer(spread, noise)
+    tolerance = _TARGET * np.outer(spread, spread) + 30 * cov_noise
+
+    indices = base.tail_indices()
+    decay = tail_decay(indices, n, ranks)
+    tolerance[np.minimum(*decay) <= 0] = np.nan
+    low, high = (float(end[0]) for end in reach(base))
+    upper, error = covariances(
+        Marginals(base, n, ranks, mean, (low, high)), tolerance / 2
+    )
+    cov, cov_error = upper + upper.T, error + error.T
+    # What a power tail holds beyond the end of the grids, as a share of the whole.
+    beyond = 1 / np.expm1(decay[0] * (mode.min() - low)) + 1 / np.expm1(
+        decay[1] * (high - mode.max())
+    )
+    size = np.abs(cov) + np.outer(spread, spread)
+    cov_error += (4 * np.abs(beyond) + 2e-13) * size + np.outer(mean_error, mean_error)
+    np.fill_diagonal(cov, variance)
+    np.fill_diagonal(cov_error, square_error + 2 * np.abs(shift) * mean_error)
+
+    misses = [mean_error / (_TARGET * spread + 30 * noise), cov_error / tolerance]
+    worst = max(np.fmax.reduce(miss, axis=None, initial=0) for miss in misses)
+    if worst > 1:
+        warn(
+            f"order_moments bounds its error only by {worst * _TARGET:.0e} of the spread, "
+            f"not {_TARGET:.0e}: the density may have a kink, or a moment may barely "
+            "exist. See mean_error and cov_error"
+        )
+    return assemble(
+        law, n, ranks, indices, (mean, cov, mean_error + noise, cov_error + cov_noise)
+    )

@@ -1,0 +1,183 @@
+"""Joint samples of order statistics."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.aliases import Array, Dist, Seed, Size, Workers
+from .._core.blocks import draw, slices
+from .._core.checks import (
+    check_draws,
+    check_output,
+    choice,
+    float_array,
+    generator,
+    increasing_ranks,
+    require,
+    sample_shape,
+    warn,
+    whole,
+)
+from .._core.law import Law
+from .._core.workers import CHUNK, draw_rows
+from ..distributions._adapt import any_law, invertible_law
+from ._algorithms import ALGORITHMS, Ranks, select
+from ._inversion import invert
+from ._numbers import Drawn, Given
+
+_USE_RANKS = (
+    'ask for only some order statistics with ranks= and method="auto", or lower size'
+)
+
+
+def order_statistics(
+    dist: Dist,
+    n: int,
+    method: str = "auto",
+    *,
+    size: Size = None,
+    ranks: Any = None,
+    uniforms: Any = None,
+    rng: Seed = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> Array:
+    """Draw the ordered values of samples of `n` from any distribution.
+
+    Parameters
+    ----------
+    dist : distribution
+        Continuous or discrete; its parameters may be arrays. For ``"sort"``, any object
+        with ``rvs(size=, random_state=)`` will do.
+    n : int
+        The number of values in a sample, up to ``2**53``.
+    method : str, default "auto"
+        ``"hazard"``, ``"uniform_spacing"``, ``"exponential_spacing"``, ``"beta"``,
+        ``"grouping"`` or ``"sort"``, which are exact; ``"auto"``, the fastest of them;
+        or ``"pasha"``, which is biased and serves only to reproduce its paper.
+    size : int or tuple of ints, optional
+        The number of samples.
+    ranks : array_like of int, optional
+        The ranks wanted, increasing and counted from 1. All by default. Under
+        ``"auto"`` and ``"beta"`` the cost follows their number, whatever `n` is.
+    uniforms : array_like, optional
+        Independent uniforms in (0, 1) to use in place of `rng`. The last axis holds
+        `n` of them, or one more for ``"exponential_spacing"``, or just as many as the
+        `ranks` need. The other axes give `size`.
+    rng : Generator or seed, optional
+        Passed to ``numpy.random.default_rng``.
+    workers : int, Executor or map-like callable, default 1
+        What runs the chunks of samples. The result for a seed does not depend on it.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    ndarray
+        Floats of shape ``size + parameter shape + (len(ranks),)``, ascending along the
+        last axis.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import order_statistics
+    >>> order_statistics(stats.weibull_min(2), 10, size=3, rng=0).shape
+    (3, 10)
+    >>> first, last = order_statistics(stats.norm, 10**15, ranks=[1, 10**15], rng=0)
+    >>> bool(-10 < first < -7 and 7 < last < 10)
+    True
+    """
+    choice("method", method, ("auto", *ALGORITHMS))
+    by_sampler = method in ("auto", "sort") and uniforms is None
+    law = any_law(dist) if by_sampler else invertible_law(dist)
+    n = whole("n", n)
+    wanted = None if ranks is None else increasing_ranks(ranks, n)
+    width = n if wanted is None else len(wanted)
+    shape = sample_shape(size)
+    if uniforms is not None:
+        uniforms = _read_uniforms(uniforms, rng)
+        shape = uniforms.shape[:-1] if size is None else shape
+    if method == "auto":
+        method = _fastest(law, n, width, uniforms)
+
+    algorithm, rows = ALGORITHMS[method], math.prod(shape)
+    cost = algorithm.uniforms(n, wanted) * math.prod(law.shape)
+    check_output((*shape, *law.shape, width), _USE_RANKS)
+    if algorithm.holds_all:
+        check_output((*law.shape, n), _USE_RANKS)
+    check_draws(rows * cost, _USE_RANKS)
+    if method == "pasha":
+        warn(
+            'the output of method="pasha" is not distributed as order statistics; it '
+            "serves only to reproduce the paper by Pasha, Aslam and Akbar"
+        )
+    if uniforms is None:
+        job = partial(_draw, law, n, wanted, method)
+        out = draw_rows(
+            job, (rows, *law.shape, width), cost, generator(rng), workers, progress
+        )
+    else:
+        out = _from_uniforms(law, n, wanted, method, uniforms, shape)
+    return out.reshape(*shape, *law.shape, width)
+
+
+def _fastest(law: Law, n: int, width: int, uniforms: Array | None) -> str:
+    """Choose from the kind of law, never by timing, so that a seed fixes the result."""
+    if uniforms is not None:
+        return "beta" if uniforms.shape[-1] == width < n else "hazard"
+    if law.quantile_cost() > 1 and n <= law.quantile_cost() * width:
+        return "sort"
+    # A beta variate costs about as much as eight exponentials.
+    return "hazard" if n <= 8 * width else "beta"
+
+
+def _draw(
+    law: Law, n: int, ranks: Ranks, method: str, rng: np.random.Generator, count: int
+) -> Array:
+    shape = law.shape
+    if method == "sort":
+        by_element = law.take(law.elements()[..., None])
+        return select(draw(by_element, rng, (count, *shape, n)), ranks)
+    hazards = ALGORITHMS[method].run(Drawn(rng, count * math.prod(shape)), n, ranks)
+    return invert(law, hazards).reshape(count, *shape, -1)
+
+
+def _read_uniforms(uniforms: Any, rng: Seed) -> Array:
+    if rng is not None:
+        raise ValueError("give uniforms or rng, not both")
+    values = np.atleast_1d(float_array("uniforms", uniforms))
+    require(
+        "uniforms", values, (values > 0) & (values < 1), "lie strictly between 0 and 1"
+    )
+    return values
+
+
+@np.errstate(all="ignore")
+def _from_uniforms(
+    law: Law, n: int, ranks: Ranks, method: str, uniforms: Array, shape: tuple[int, ...]
+) -> Array:
+    algorithm, given = ALGORITHMS[method], uniforms.shape[-1]
+    lengths = sorted({algorithm.uniforms(n, ranks), algorithm.uniforms(n, None)})
+    if given not in lengths:
+        raise ValueError(
+            f"uniforms must have {' or '.join(map(str, lengths))} values on its last "
+            f"axis for method={method!r}, got {given}"
+        )
+    if uniforms.shape[:-1] not in (shape, shape + law.shape):
+        raise ValueError(
+            f"uniforms of shape {uniforms.shape} do not match size {shape}"
+        )
+    # Unless each has its own, the elements of the parameters share their uniforms.
+    elements = math.prod(law.shape)
+    shared = uniforms.shape[:-1] == shape
+    rows = uniforms.reshape(math.prod(shape), 1 if shared else elements, given)
+    out = np.empty((len(rows), elements, n if ranks is None else len(ranks)))
+    for chunk in slices(
+        len(rows) if elements else 0, CHUNK // max(given * elements, 1)
+    ):
+        numbers = np.repeat(rows[chunk], elements if shared else 1, axis=1)
+        hazards = algorithm.run(Given(numbers.reshape(-1, given)), n, ranks)
+        out[chunk] = invert(law, hazards).reshape(out[chunk].shape)
+    return out
