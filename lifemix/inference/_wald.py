@@ -1,0 +1,91 @@
+"""Standard errors from the curvature at a maximum, where they mean something."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.aliases import Array
+from .._likelihood.newton import STEP
+from .._likelihood.search import Maximum
+
+
+def jacobian(
+    function: Callable[[Array], Array], maximum: Maximum, point: Array
+) -> Array:
+    """Differentiate `function`, which maps a column of points to a row for each."""
+    model, steps = maximum.surface.model, STEP / 10 * np.eye(len(point))
+    ahead, behind = (
+        np.minimum(point + steps, model.high),
+        np.maximum(point - steps, model.low),
+    )
+    change = function(ahead[:, None]) - function(behind[:, None])
+    return change.T / np.diag(ahead - behind)
+
+
+def coordinate_cov(maximum: Maximum) -> Array:
+    """Return the covariance of the coordinates, with those at an edge held there."""
+    inside = np.array([i not in maximum.edges for i in range(len(maximum.point))])
+    cov, block = np.zeros(maximum.hessian.shape), np.ix_(inside, inside)
+    information = -maximum.hessian[block]
+    # A curvature below this could be the rounding of a second difference.
+    noise = 3e-8 * (1 + abs(maximum.loglik))
+    curved = (
+        np.isfinite(information).all()
+        and (np.linalg.eigvalsh(information) > noise).all()
+    )
+    cov[block] = np.linalg.inv(information) if curved and maximum.converged else np.nan
+    return cov
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The standard errors of the free parameters, NaN where there is none, and why."""
+
+    stderr: dict[str, float]
+    cov: Array
+    at_limit: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def standard_errors(maximum: Maximum) -> Errors:
+    model, params = maximum.surface.model, maximum.params
+    free = [name for name in params if name not in model.fixed]
+    # In units of its own size, not even a scale of 1e200 overflows when squared.
+    units = np.array([abs(params[name]) or 1.0 for name in free])
+
+    def parameters(points: Array) -> Array:
+        values, _ = model.evaluate(points)
+        return np.hstack([values[name] for name in free]) / units
+
+    slopes, inner = (
+        jacobian(parameters, maximum, maximum.point),
+        coordinate_cov(maximum),
+    )
+    cov = slopes @ inner @ slopes.T
+    spread = np.sqrt(np.diag(cov))
+
+    at_limit, notes, drifting = [], [], np.zeros(len(free), bool)
+    for i, side in maximum.edges.items():
+        axis = model.axes[i]
+        at_limit.append(axis.name)
+        place = "its limit" if axis.closed[side] else "the edge of the search"
+        law = f": {axis.limits[side]}" if axis.limits[side] else ""
+        notes.append(f"{axis.name} = {params[axis.name]:.6g} is at {place}{law}")
+        if not axis.closed[side]:
+            # Would the others move if this edge were further out?
+            drift = slopes @ (np.eye(len(inner))[i] + inner @ maximum.hessian[:, i])
+            drifting |= np.abs(drift) > 0.01 * spread
+    limited = np.isin(free, at_limit)
+    if followers := [
+        name for name, f in zip(free, drifting & ~limited, strict=True) if f
+    ]:
+        notes.append(
+            f"no standard error for what moves with that edge: {', '.join(followers)}"
+        )
+    if np.isnan(inner).any() and maximum.converged:
+        notes.append("no standard errors: the likelihood is flat in some direction")
+
+    units[limited | drifting] = np.nan
+    stderr = dict(zip(free, (spread * units).tolist(), strict=True))
+    return Errors(stderr, cov * units * units[:, None], tuple(at_limit), tuple(notes))
