@@ -4,27 +4,24 @@ SciPy's tails may underflow, or come from a subtraction, and its quantiles may l
 them. The log density rarely fails, so it has the last word.
 """
 
-import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .aliases import Array, Real
 from .floats import log1p_exp, logistic, trusted
 from .law import Law
 from .roots import solve
-from .sources import Source
-from .tails import derivative, log_tail_mass, looks_subtracted, tail_index
+from .sources import Source, quiet_scipy
+from .tails import log_slope, log_tail_mass, looks_subtracted, tail_index
 
 # A quantile that subtracts from one is good to 1e-12 up to these log-odds.
 _CENTRAL = 9.0
 _UNDERFLOW = 700.0
 # Above this cumulative hazard, log f - log S has lost more than a difference does.
 _CANCELLING = 1e4
-# catch_warnings restores the filters properly only if threads take turns.
-_FILTERS = threading.RLock()
 
 
 class Adapted(Law):
@@ -77,9 +74,6 @@ class Adapted(Law):
         points = np.broadcast_to(x, everywhere.shape).astype(float).ravel()
         return function(self.where(everywhere), points).reshape(everywhere.shape)
 
-    def _median(self) -> Real:
-        return self.from_log_odds(np.zeros(self.shape))
-
     def _far_log_odds(self, x: Array) -> Array:
         lower, upper = self.support()
         t = np.select([x <= lower, x >= upper], [-np.inf, np.inf], np.nan)
@@ -99,10 +93,9 @@ class Adapted(Law):
             (log_tail > -746) & ((log_tail < -_UNDERFLOW) | looks_subtracted(tail))
         )
         if doubtful.any():
-            law = self.where(doubtful)
-            mass = log_tail_mass(law, x[doubtful], law._median(), side)
+            mass = log_tail_mass(self.where(doubtful), x[doubtful], side)
             # A rough density can defeat the quadrature: it may refine, not contradict.
-            contradicts = np.abs(np.exp(mass) - tail[doubtful]) > 1e-13
+            contradicts = np.abs(np.exp(mass) - tail[doubtful]) > self.source.tail_error
             keep = contradicts & (tail[doubtful] > 0) | np.isnan(mass)
             log_tail[doubtful] = np.where(keep, log_tail[doubtful], mass)
         return log_tail
@@ -110,7 +103,7 @@ class Adapted(Law):
     def _quantile(self, t: Array) -> Array:
         lower, upper = self.support()
         x = np.select([t == -np.inf, t == np.inf], [lower, upper], np.nan)
-        unsolved = np.isfinite(t)
+        unsolved = np.isfinite(t) & (lower < upper)  # which invalid shapes are not
         if self.source.has_quantile:
             central = np.abs(t) <= _CENTRAL
             x[central] = self.where(central)._guess(t[central])
@@ -130,8 +123,7 @@ class Adapted(Law):
 
     def _far_guess(self, t: Array) -> tuple[Array, Array]:
         """Return SciPy's quantiles, and whether its own tail functions confirm them."""
-        with _FILTERS, warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
+        with quiet_scipy():
             try:
                 x = self._guess(np.clip(t, -_UNDERFLOW, _UNDERFLOW))
             except OverflowError:
@@ -144,7 +136,12 @@ class Adapted(Law):
             law = self.take(index)
             value = law.log_odds(x)
             log_hazard = law._log_hazard(x, log1p_exp(value))
-            return value, np.exp(log_hazard + log1p_exp(-value))
+            slope = np.exp(log_hazard + log1p_exp(-value))
+            # Near a finite end the tail is a power: step in the log of the distance.
+            distance = x - np.where(value > 0, *law.support()[::-1])
+            return value, slope / special.exprel(
+                (t[index] - value) / (slope * distance)
+            )
 
         lower, upper = self.support()
         margin = np.minimum((upper - lower) / 2, 1)
@@ -153,7 +150,15 @@ class Adapted(Law):
             np.clip(guess, np.nextafter(lower, upper), np.nextafter(upper, lower)),
             np.clip(0, lower + margin, upper - margin),
         )
-        return np.clip(solve(equation, t, start, lower, upper), lower, upper)
+        x = np.clip(solve(equation, t, start, lower, upper), lower, upper)
+        # If the log density underflows too, the search ends at that cliff, not at a root.
+        unsure = (
+            (np.abs(t) > 600) & np.isfinite(x) & np.isinf(np.where(t > 0, upper, lower))
+        )
+        if unsure.any():
+            reached = self.where(unsure).log_odds(x[unsure]) / t[unsure]
+            x[unsure] = np.where(np.abs(reached - 1) < 1e-9, x[unsure], np.nan)
+        return x
 
     def _log_hazard(self, x: Array, cumulative: Array | None = None) -> Array:
         h = self.cumulative_hazard(x) if cumulative is None else cumulative
@@ -161,11 +166,6 @@ class Adapted(Law):
         far = (h > _CANCELLING) & np.isfinite(h)
         if far.any():
             law, points = self.where(far), x[far]
-            extent = np.minimum(points - law._median(), law.support()[1] - points)
-            growth = derivative(
-                lambda x: np.log(law.cumulative_hazard(x) / h[far]),
-                points,
-                extent / 512,
-            )
+            growth = log_slope(law.cumulative_hazard, points, law.support()[1] - points)
             result[far] = np.log(h[far] * growth)
         return result

@@ -11,6 +11,9 @@ from .law import Law
 
 # A kernel's few temporaries of this length fit in a 1 MB level-2 cache.
 BLOCK = 16_000
+# For work that threads may share. NumPy takes the interpreter's lock between calls, and
+# two threads on shorter blocks spend their gain in waiting for it.
+WIDE_BLOCK = 2**16
 
 
 def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
@@ -21,7 +24,8 @@ def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
 
 def evaluate(law: Law, method: str, x: Array) -> Real:
     """Return ``law.method(x)``, with broadcasting, in little more than its memory."""
-    operands: list[Any] = [x, law.elements(), None]
+    elements = law.elements()
+    operands: list[Any] = [x, elements, None]
     blocks = np.nditer(
         operands,
         flags=["external_loop", "buffered", "zerosize_ok"],
@@ -33,11 +37,18 @@ def evaluate(law: Law, method: str, x: Array) -> Real:
     )
     with blocks, np.errstate(all="ignore"):
         for points, index, out in blocks:
-            out[...] = getattr(law.take(index), method)(points)
+            part = law.take(index) if elements.ndim else law
+            out[...] = getattr(part, method)(points)
         return blocks.operands[2][()]
 
 
-def draw(law: Law, rng: Random, shape: tuple[int, ...], invert: bool = False) -> Array:
+def draw(
+    law: Law,
+    rng: Random,
+    shape: tuple[int, ...],
+    invert: bool = False,
+    step: int = BLOCK,
+) -> Array:
     """Return draws of `shape`, to which the law's parameters broadcast.
 
     They come from the law's fastest sampler, unless told to `invert`.
@@ -45,10 +56,12 @@ def draw(law: Law, rng: Random, shape: tuple[int, ...], invert: bool = False) ->
     out = np.empty(math.prod(shape))
     index = np.broadcast_to(law.elements(), shape).flat if law.shape else None
     with np.errstate(all="ignore"):
-        for block in slices(out.size):
+        for block in slices(out.size, step):
             part = law if index is None else law.take(index[block])
             size = (block.stop - block.start,)
             out[block] = (
-                part.ppf(rng.random(size)) if invert else part.sample(rng, size)
+                part.invert_uniforms(rng.random(size))
+                if invert
+                else part.sample(rng, size)
             )
     return out.reshape(shape)

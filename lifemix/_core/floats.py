@@ -21,6 +21,11 @@ def trusted(a: Real) -> Real:
     return np.where((TINY <= a) & (a <= HUGE), a, np.nan)
 
 
+def strictly_above(a: Real, bound: Real) -> Real:
+    """Return `a`, with values at or below `bound` raised to the next float."""
+    return a if (a > bound).all() else np.maximum(a, np.nextafter(bound, np.inf))
+
+
 def log1p_exp(y: Real) -> Real:
     """Return log(1 + exp(y))."""
     return np.maximum(y, 0) + np.log1p(np.exp(-np.abs(y)))

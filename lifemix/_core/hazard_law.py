@@ -82,6 +82,13 @@ class HazardLaw(Law):
     def from_odds(self, odds: Real) -> Real:
         return self._from_cumulative(np.log1p(odds))
 
+    def tail(self, x: Real, upper: bool) -> Real:
+        log_survival = -self._cumulative(x)
+        return trusted(np.exp(log_survival) if upper else -np.expm1(log_survival))
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        return self._from_cumulative(-np.log(u) if upper else -np.log1p(-u))
+
     def density(self, x: Real) -> Real:
         return self.odds_and_density(x)[1]
 

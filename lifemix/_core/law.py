@@ -62,6 +62,11 @@ class Law(Parametrised):
         """Return the point with `trusted` odds, or NaN."""
         return self.from_log_odds(np.log(odds))
 
+    def tail(self, x: Real, upper: bool) -> Real:
+        """Return S if `upper` and F if not, where it is `trusted`, or NaN."""
+        odds = self.odds(x)
+        return (1 if upper else odds) / (1 + odds)
+
     def density(self, x: Real) -> Real:
         """Return f, or NaN."""
         return np.exp(self.log_density(x))
@@ -74,7 +79,18 @@ class Law(Parametrised):
 
     def sample(self, rng: Random, shape: tuple[int, ...]) -> Real:
         """Return draws of `shape`, to which the parameters broadcast."""
-        return self.ppf(rng.random(shape))
+        return self.invert_uniforms(rng.random(shape))
+
+    def invert_uniforms(self, u: Real) -> Real:
+        """Return the quantiles of a generator's uniforms."""
+        return self._mend(self.from_uniform(u, upper=False), u, Law.ppf)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        """Invert `tail`, or return NaN, to within a few floats of `u`.
+
+        That is as fine as a uniform draw is, and spares the work on the other tail.
+        """
+        return self.isf(u) if upper else self.ppf(u)
 
     def quantile_cost(self) -> float:
         """Return roughly how many draws by `sample` one quantile costs."""
@@ -90,13 +106,11 @@ class Law(Parametrised):
         return self._mend(plain, x, lambda law, x: law.log_density(x))
 
     def cdf(self, x: Real) -> Real:
-        odds = self.odds(x)
-        return self._mend(
-            odds / (1 + odds), x, lambda law, x: logistic(law.log_odds(x))
-        )
+        plain = self.tail(x, upper=False)
+        return self._mend(plain, x, lambda law, x: logistic(law.log_odds(x)))
 
     def sf(self, x: Real) -> Real:
-        plain = 1 / (1 + self.odds(x))
+        plain = self.tail(x, upper=True)
         return self._mend(plain, x, lambda law, x: logistic(-law.log_odds(x)))
 
     def logcdf(self, x: Real) -> Real:

@@ -42,6 +42,11 @@ def log_beta_weight(offset: Real, a: Real, b: Real) -> Real:
     )
 
 
+def next_reach(t: float) -> float:
+    """Return the first value from `t` on, and past 45, that `reach` can return."""
+    return _REACHES[np.searchsorted(_REACHES, max(t, 45))]
+
+
 def reach(law: Law, count: int = 1) -> tuple[Array, Array]:
     """Return, for each element of `law`, the log-odds between which to integrate."""
     elements = law.take(np.arange(count)[:, None])

@@ -18,8 +18,12 @@ class Parametrised:
     @property
     def shape(self) -> tuple[int, ...]:
         """The broadcast shape of the parameters."""
-        shapes = {array.shape for array in _arrays(self)}
+        shapes = {p.shape for p in _parts(self) if isinstance(p, np.ndarray) and p.ndim}
         return np.broadcast_shapes(*shapes) if shapes else ()
+
+    def holds(self, kind: type) -> bool:
+        """Tell whether this object, or one inside it, is of that `kind`."""
+        return any(isinstance(part, kind) for part in _parts(self))
 
     def elements(self) -> Array:
         """Return the flat index of each element, in the parameters' shape."""
@@ -38,12 +42,11 @@ class Parametrised:
         return self.take(np.broadcast_to(self.elements(), mask.shape)[mask])
 
 
-def _arrays(value: Any) -> Iterator[Array]:
-    for part in vars(value).values() if isinstance(value, Parametrised) else value:
-        if isinstance(part, Parametrised | tuple):
-            yield from _arrays(part)
-        elif isinstance(part, np.ndarray) and part.ndim:
-            yield part
+def _parts(value: Any) -> Iterator[Any]:
+    yield value
+    if isinstance(value, Parametrised | tuple):
+        for part in value if isinstance(value, tuple) else vars(value).values():
+            yield from _parts(part)
 
 
 def _take(value: Any, shape: tuple[int, ...], index: Any) -> Any:

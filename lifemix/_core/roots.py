@@ -48,7 +48,15 @@ def solve(
         nearest = np.where(middle == np.finfo(float).max, high, x)
         root[index] = np.where(done, newton, nearest)
 
+        # Towards an open end, go by strides: far out, a function may return nonsense.
+        stride = np.maximum(np.abs(x), 3) ** 1.5
+        middle = np.clip(
+            middle,
+            np.where(np.isinf(low), x - stride, low),
+            np.where(np.isinf(high), x + stride, high),
+        )
         useful = (low < newton) & (newton < high) & (size < previous / 2)
+        useful &= np.abs(newton - x) < 100 * stride
         x, previous = np.where(useful, newton, middle), np.where(useful, size, np.inf)
         left = ~(done | stuck)
         if not left.any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .aliases import Random, Real
-from .floats import trusted
+from .floats import strictly_above, trusted
 from .law import Law
 
 
@@ -45,6 +45,15 @@ class Scaled(Law):
     def from_odds(self, odds: Real) -> Real:
         return self._outward(self.base.from_odds(odds))
 
+    def tail(self, x: Real, upper: bool) -> Real:
+        return self.base.tail(self._inward(x), upper)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        return self._outward(self.base.from_uniform(u, upper))
+
+    def invert_uniforms(self, u: Real) -> Real:
+        return self._outward(self.base.invert_uniforms(u))
+
     def density(self, x: Real) -> Real:
         return trusted(self.base.density(self._inward(x))) / self.scale
 
@@ -57,7 +66,7 @@ class Scaled(Law):
         if not self._shifted:
             return draws
         # Adding loc can round a draw onto the threshold, where a density is 0 or inf.
-        return np.maximum(draws, np.nextafter(self.support()[0], np.inf))
+        return strictly_above(draws, self.support()[0])
 
     def quantile_cost(self) -> float:
         return self.base.quantile_cost()

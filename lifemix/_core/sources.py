@@ -1,14 +1,30 @@
 """SciPy's two kinds of distribution object behind one way of calling them."""
 
 import math
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import integrate, stats
 
 from .aliases import Array, Dist, Real
 from .parametrised import Parametrised
 from .scipy_private import defines
+
+# catch_warnings restores the filters properly only if threads take turns.
+_FILTERS = threading.RLock()
+
+
+@contextmanager
+def quiet_scipy() -> Iterator[None]:
+    """Silence SciPy's complaints about arguments that we chose, and will check."""
+    with _FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        warnings.simplefilter("ignore", integrate.IntegrationWarning)
+        yield
 
 
 class Source(Parametrised):
@@ -18,6 +34,7 @@ class Source(Parametrised):
     upper: Real
     has_sampler: bool
     has_quantile: bool
+    tail_error = 1e-13  # absolute, in a cdf
 
     def call(self, method: str, x: Real) -> Array:
         """Return ``method(x)`` as a new float array."""
@@ -54,8 +71,13 @@ class Classic(Source):
         self.lower, self.upper = (np.asarray(x, float) for x in family.support(*shapes))
         self.has_quantile = defines(family, "ppf")
         self.has_sampler = defines(family, "rvs")
+        if not defines(family, "cdf"):
+            self.tail_error = 1e-8  # what SciPy asks of quad
 
     def call(self, method: str, x: Real) -> Array:
+        if method in ("logcdf", "logsf") and not defines(self.family, method):
+            # SciPy's default first finds the median, by a root search for each point.
+            return np.log(self.call(method.removeprefix("log"), x))
         return np.asarray(getattr(self.family, method)(x, *self.shapes), dtype=float)
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
@@ -64,6 +86,14 @@ class Classic(Source):
             # NumPy's samplers refuse a count that is held as a float.
             shapes = tuple(s.astype(int) if np.all(s % 1 == 0) else s for s in shapes)
         return np.asarray(self.family.rvs(*shapes, size=shape, random_state=rng), float)
+
+
+class Explored(Classic):
+    """The same, at shapes that a search is trying out."""
+
+    def call(self, method: str, x: Real) -> Array:
+        with quiet_scipy():
+            return super().call(method, x)
 
 
 class NewStyle(Source):

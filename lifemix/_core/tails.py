@@ -14,35 +14,44 @@ _STEP = 1 / 16
 _U = np.arange(-4, 5, _STEP)
 _OFFSETS = np.exp(np.pi / 2 * np.sinh(_U))
 _WEIGHTS = _STEP * np.pi / 2 * np.cosh(_U) * _OFFSETS
+_TRIALS = 10.0 ** np.arange(-15, 4)  # steps, as shares of the point
 
 
 def looks_subtracted(p: Array) -> Array:
-    """Flag small probabilities that seem to have been computed as 1 - (1 - p).
+    """Flag small probabilities that seem to have been computed by a subtraction.
 
-    Those are multiples of 2**-53, and a true value seldom is. Above 1e-4 the loss is
+    Those are multiples of 2**-56, and a true value seldom is. Above 1e-4 the loss is
     under 1e-12 and does not matter.
     """
-    units = p * 2.0**53
+    units = p * 2.0**56
     return (p < 1e-4) & (np.abs(units - np.rint(units)) <= 32 * EPS * np.abs(units))
 
 
-def log_tail_mass(law: Law, x: Array, median: Real, side: int) -> Array:
+def log_tail_mass(law: Law, x: Array, side: int) -> Array:
     """Integrate the density outward from the vector `x`; `side` is -1 or 1."""
-    room = side * (law.support()[side > 0] - x)
-    extent = np.minimum(np.abs(x - median), room)
-    peak = law.log_density(x)
-    step = 1e-6 * extent
-    length = np.fmin(step / np.abs(law.log_density(x + side * step) - peak), extent)
-
-    mass = np.empty(len(x))
+    log_mass = np.empty(len(x))
     for part in slices(len(x), BLOCK // len(_U)):
         rows = np.arange(part.start, part.stop)[:, None]
-        offsets = length[rows] * _OFFSETS
-        squeeze = 1 / (1 + offsets / room[rows])  # keeps the nodes inside the support
-        logs = law.take(rows).log_density(x[rows] + side * offsets * squeeze)
-        ratios = np.exp(logs - peak[rows]) * squeeze**2
-        mass[part] = np.where(np.isfinite(ratios), ratios, 0) @ _WEIGHTS
-    return np.where(peak > -np.inf, peak + np.log(length * mass), -np.inf)
+        log_mass[part] = _log_tail_mass(law.take(rows), x[rows], side)
+    return log_mass
+
+
+def _log_tail_mass(law: Law, x: Array, side: int) -> Array:
+    room, peak = side * (law.support()[side > 0] - x), law.log_density(x)
+    # The length over which the density falls by e sets the scale of the rule.
+    trials = np.minimum(np.where(x == 0, 1, np.abs(x)) * _TRIALS, room / 2)
+    falls = np.abs(peak - law.log_density(x + side * trials))
+    first = np.where((falls > 0.1).any(axis=1), np.argmax(falls > 0.1, axis=1), -1)
+    lengths = trials / np.clip(falls, 0.5, 1e300)
+    length = np.take_along_axis(lengths, first[:, None], axis=1)
+
+    offsets = length * _OFFSETS
+    squeeze = 1 / (1 + offsets / room)  # keeps the nodes inside the support
+    ratios = np.exp(law.log_density(x + side * offsets * squeeze) - peak) * squeeze**2
+    mass = (np.where(np.isfinite(ratios), ratios, 0) * _WEIGHTS).sum(
+        axis=1, keepdims=True
+    )
+    return np.where(peak > -np.inf, peak + np.log(length) + np.log(mass), -np.inf)[:, 0]
 
 
 def tail_index(law: Law, side: int) -> Real:
@@ -66,9 +75,13 @@ def tail_index(law: Law, side: int) -> Real:
     return np.where(steady, np.round(far, 10), np.inf)
 
 
-def derivative(function: Callable[[Real], Real], x: Array, step: Array) -> Array:
-    """Return the central difference of sixth order."""
-    return sum(
-        weight * (function(x + k * step) - function(x - k * step))
-        for k, weight in ((1, 45), (2, -9), (3, 1))
-    ) / (60 * step)
+def log_slope(function: Callable[[Real], Real], x: Array, room: Array) -> Array:
+    """Return the derivative of ``log(function)``, which is smooth within `room` of `x`."""
+
+    def change(step: Array) -> Array:
+        return np.log(function(x + step) / function(x - step))
+
+    extent = np.minimum(np.where(x == 0, 1, np.abs(x)), room)
+    step = np.fmin(extent, 2e-6 * extent / change(1e-6 * extent)) / 256
+    # The central difference of sixth order.
+    return (45 * change(step) - 9 * change(2 * step) + change(3 * step)) / (60 * step)

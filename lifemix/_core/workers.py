@@ -5,6 +5,7 @@ consumed in order. So a seed gives the same bits whatever runs the chunks.
 """
 
 import itertools
+import numbers
 import operator
 import os
 from collections import deque
@@ -28,13 +29,13 @@ CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
 _IN_FLIGHT = 64  # chunks given at once to workers whose number we cannot know
 
 
-def streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
+def _streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
     """Return an endless supply of independent seeds, spawned from one draw of `rng`."""
     entropy = int.from_bytes(rng.bytes(16))
     return (np.random.SeedSequence(entropy, spawn_key=(i,)) for i in itertools.count())
 
 
-def seeded(function: Callable[..., T], seed: np.random.SeedSequence, *args: Any) -> T:
+def _seeded(function: Callable[..., T], seed: np.random.SeedSequence, *args: Any) -> T:
     """Call ``function(rng, *args)``. A task that is run again draws the same values."""
     with np.errstate(all="ignore"):
         # SFC64 is NumPy's fastest generator, and is safe to seed by spawning.
@@ -49,15 +50,23 @@ def run_chunks(
     rng: np.random.Generator,
     workers: Workers = 1,
     progress: bool = False,
+    any_order: bool = False,
 ) -> None:
     """Run `chunks`, which cover `total` repetitions, and consume each one's result.
 
-    ``function(rng, count)`` performs `count` repetitions, and must pickle.
+    ``function(rng, count)`` performs `count` repetitions, and must pickle. If results
+    may be consumed in `any_order`, our own threads do that too, which saves a hand-over.
     """
-    tasks = (
-        (chunk, partial(seeded, function, seed, chunk.stop - chunk.start))
-        for chunk, seed in zip(chunks, streams(rng), strict=False)
-    )
+    # Freeing one large array, never touched, teaches glibc to keep the chunks' working
+    # memory. Otherwise it returns it after every block, and page faults double the time.
+    np.empty(8 * CHUNK)
+    on_the_spot = any_order and isinstance(workers, numbers.Integral)
+
+    def task(chunk: slice, seed: np.random.SeedSequence) -> Callable[[], Any]:
+        call = partial(_seeded, function, seed, chunk.stop - chunk.start)
+        return (lambda: consume(chunk, call())) if on_the_spot else call
+
+    tasks = ((c, task(c, seed)) for c, seed in zip(chunks, _streams(rng), strict=False))
     with ExitStack() as stack:
         results = _results(tasks, workers, stack)
         if progress:
@@ -65,7 +74,8 @@ def run_chunks(
 
             bar = stack.enter_context(tqdm(total=total, unit_scale=total >= 10_000))
         for chunk, result in results:
-            consume(chunk, result)
+            if not on_the_spot:
+                consume(chunk, result)
             if progress:
                 bar.update(chunk.stop - chunk.start)
 
@@ -105,7 +115,16 @@ def draw_rows(
 
     total = shape[0] if out.size else 0
     step = int(CHUNK / max(draws_per_row, 1))
-    run_chunks(function, store, slices(total, step), total, rng, workers, progress)
+    run_chunks(
+        function,
+        store,
+        slices(total, step),
+        total,
+        rng,
+        workers,
+        progress,
+        any_order=True,
+    )
     return out
 
 

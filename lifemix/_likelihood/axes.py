@@ -13,7 +13,7 @@ from .._core.scipy_private import ShapeInfo
 # Groups of trial values. The best of each group starts one search.
 Starts: TypeAlias = Sequence[Sequence[float]]
 
-_ANY_STARTS = ((-4.0, -2.0, -0.7), (0.2, 1.2), (2.5, 4.5, 7.0))
+_ANY_STARTS = ((-3.0, -1.5, -0.7), (0.2, 1.2), (2.3, 4.0))
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,7 @@ class Axis:
     profiled: bool = False
     closed: tuple[bool, bool] = (False, False)  # whether each edge is a law itself
     limits: tuple[str, str] = ("", "")
+    leap: float = np.inf  # from how far away an edge is tried
 
 
 def shape_axis(shape: Shape, unit: float) -> Axis:
@@ -110,6 +111,8 @@ def shape_axis(shape: Shape, unit: float) -> Axis:
         shape.profiled,
         closed,
         shape.limits,
+        # Some of SciPy's families take minutes at extreme shapes.
+        np.inf if shape.search else 10,
     )
 
 

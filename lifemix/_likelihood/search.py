@@ -215,7 +215,9 @@ def _try_edges(surface: Surface, summits: Summits, scanned: Array) -> Summits:
         for i in np.flatnonzero(~at_edge):
             for edge in (model.low[i], model.high[i]):
                 # On an asymptote that has stalled, the standard error is above 100.
-                if spread[i] > 3 or abs(point[i] - edge) < 0.01 * spread[i]:
+                if abs(point[i] - edge) < (
+                    model.axes[i].leap if spread[i] > 3 else 0.01 * spread[i]
+                ):
                     only = np.arange(len(point)) == i
                     trials += [
                         np.where(only, edge, point),

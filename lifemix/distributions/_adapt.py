@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,23 +14,26 @@ from .._core.discrete import BareSampler, Discrete
 from .._core.law import Law
 from .._core.scaled import Scaled, scaled
 from .._core.scipy_private import defines, parameters, shape_infos, shape_names
-from .._core.sources import Classic, NewStyle
+from .._core.sources import Classic, Explored, NewStyle
 from .._likelihood.axes import Shape
 from .._likelihood.model import Blueprint
 from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
 from ._family import Family
+from ._normal import Normal
 from ._targets import Lomax, Weibull
 
 _EXPONENTIAL_LIMIT = replace(LOMAX_SHAPE, limits=("", "an exponential law"))
 # SciPy's families for which our kernels are faster, and exact further out.
 _OWN_KERNELS: dict[type, tuple[Callable[..., Law], tuple[Shape, ...]]] = {
     type(stats.weibull_min): (Weibull, (WEIBULL_SHAPE,)),
+    type(stats.norm): (Normal, ()),
     type(stats.expon): (lambda: Weibull(1.0), ()),
     type(stats.rayleigh): (lambda: Scaled(Weibull(2.0), 0.0, np.sqrt(2)), ()),
     type(stats.lomax): (Lomax, (_EXPONENTIAL_LIMIT,)),
     type(stats.pareto): (
         lambda b: Scaled(Lomax(b), 1.0, 1.0),
-        (replace(_EXPONENTIAL_LIMIT, name="b"),),
+        # Further out, x - loc would lose the data in the scale.
+        (replace(_EXPONENTIAL_LIMIT, name="b", search=(1e-3, 1e4)),),
     ),
 }
 _CLASSIC = (stats.rv_continuous, stats.rv_discrete)
@@ -50,7 +52,9 @@ def blueprint(family: Any) -> Blueprint:
         law, shapes = _OWN_KERNELS[type(family)]
         return Blueprint(family.name, shapes, law)
     domains = [Shape(**vars(info)) for info in shape_infos(family)]
-    return Blueprint(family.name, domains, partial(_standard_law, family))
+    return Blueprint(
+        family.name, domains, lambda *shapes: Adapted(Explored(family, shapes))
+    )
 
 
 def _standard_law(family: Dist, *shapes: Real) -> Law:
@@ -121,6 +125,10 @@ def any_law(dist: Dist, name: str = "dist") -> Law:
         median = dist.median()
         if np.isnan(median).any():
             raise ValueError(f"{name} has invalid parameters: {dist}")
+        if isinstance(dist, stats.Normal):
+            return scaled(
+                Normal(), *(np.asarray(x, float)[()] for x in (dist.mu, dist.sigma))
+            )
         atoms = hasattr(dist, "pmf") and np.any(dist.pmf(median) > 0)
         return Discrete(NewStyle(dist)) if atoms else Adapted(NewStyle(dist))
     if hasattr(dist, "rvs"):

@@ -40,19 +40,31 @@ class Count(Parametrised):
         """Return the log of `factor`."""
         raise NotImplementedError
 
-    # Plain kernels, of `trusted` odds. Callers check that the results are too.
+    # Plain kernels, of `trusted` arguments. Callers check that the results are too.
 
     def odds(self, odds: Real) -> Real:
         """Return the system's odds."""
-        return np.exp(self.log_odds(np.log(odds)))
+        raise NotImplementedError
 
     def component_odds(self, odds: Real) -> Real:
         """Invert `odds`."""
-        return np.exp(self.component_log_odds(np.log(odds)))
+        raise NotImplementedError
+
+    def failure(self, u: Real) -> Real:
+        """Return the system's probability of failure, 1 - G(1 - u)."""
+        raise NotImplementedError
+
+    def component_failure(self, failure: Real) -> Real:
+        """Invert `failure`."""
+        raise NotImplementedError
+
+    def survival(self, v: Real) -> Real:
+        """Return G(v). It magnifies the rounding of v by up to `mean`."""
+        raise NotImplementedError
 
     def factor(self, u: Real) -> Real:
         """Return G'(1 - u), the system's density over the component's."""
-        return np.exp(self.log_factor(np.log(u) - np.log1p(-u)))
+        raise NotImplementedError
 
 
 class Geometric(Count):
@@ -86,6 +98,16 @@ class Geometric(Count):
 
     def component_odds(self, odds: Real) -> Real:
         return odds * self.p
+
+    def failure(self, u: Real) -> Real:
+        return u / (u + self.p * (1 - u))
+
+    def component_failure(self, failure: Real) -> Real:
+        scaled = self.p * failure
+        return scaled / (scaled + (1 - failure))
+
+    def survival(self, v: Real) -> Real:
+        return self.p * v / (self.p * v + (1 - v))
 
     def factor(self, u: Real) -> Real:
         divisor = self.p + (1 - self.p) * u
@@ -146,6 +168,15 @@ class Poisson(Count):
         return failed / (
             np.log1p(np.expm1(np.minimum(self.lam, 700)) / (1 + odds)) + excess
         )
+
+    def failure(self, u: Real) -> Real:
+        return np.expm1(-self.lam * u) / -self._nonzero
+
+    def component_failure(self, failure: Real) -> Real:
+        return np.log1p(-self._nonzero * failure) * (-1 / self.lam)
+
+    def survival(self, v: Real) -> Real:
+        return np.expm1(self.lam * v) / np.expm1(self.lam)
 
     def factor(self, u: Real) -> Real:
         return self.mean() * trusted(np.exp(-self.lam * u))

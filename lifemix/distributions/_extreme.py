@@ -7,6 +7,9 @@ from .._core.floats import log1p_exp, trusted
 from .._core.law import Law
 from ._counts import Count
 
+# With this mean count or less, one tail alone loses under a digit in `Count.survival`.
+_FEW = 10
+
 
 class Extreme(Law):
     """A compound law. The maximum is the minimum with the two tails exchanged."""
@@ -51,6 +54,24 @@ class Extreme(Law):
     def from_odds(self, odds: Real) -> Real:
         component = self.count.component_odds(self._oriented(odds))
         return self.target.from_odds(trusted(self._oriented(component)))
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        if upper != (self._sign > 0):
+            return self.count.failure(self.target.tail(x, upper))
+        mean = self.count.mean()
+        if isinstance(mean, float) and mean <= _FEW:
+            return trusted(self.count.survival(self.target.tail(x, upper)))
+        return super().tail(x, upper)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        if upper == (self._sign > 0):
+            return super().from_uniform(u, upper)
+        return self.target.from_uniform(self.count.component_failure(u), upper)
+
+    def invert_uniforms(self, u: Real) -> Real:
+        # For a generator's uniforms, 1 - u is exact.
+        plain = self.from_uniform(u if self._sign > 0 else 1 - u, self._sign < 0)
+        return self._mend(plain, u, Law.ppf)
 
     def density(self, x: Real) -> Real:
         odds, density = self.target.odds_and_density(x)

@@ -28,7 +28,12 @@ def check_age(law: Law, age: Real) -> None:
     rule = "be one that some units survive to"
     require("age", age, age < law.support()[1], f"{rule}, below the end of the support")
     if not isinstance(unscaled(law)[0], Weibull | AgedWeibull | Lomax):
-        require("age", age, law.cumulative_hazard(age) < np.inf, rule)
+        require(
+            "age",
+            age,
+            law.cumulative_hazard(age) < np.inf,
+            f"{rule}, with a log density that does not underflow",
+        )
 
 
 def time_left(law: Law, age: Real) -> Law:

@@ -26,6 +26,10 @@ class Weibull(HazardLaw):
     def _from_cumulative(self, h: Real) -> Real:
         return np.power(h, 1 / self.c)
 
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        # Two calls, yet faster than one of power, and finer than the steps of u.
+        return self._from_log_cumulative(np.log(-np.log(u) if upper else -np.log1p(-u)))
+
     def _rate(self, x: Real, h: Real) -> Real:
         return self.c * h / x
 
@@ -72,10 +76,11 @@ class AgedWeibull(HazardLaw):
 
     def __init__(self, c: Real, eta: Real, age: Real) -> None:
         self.c, self.eta, self.age = c, eta, age
-        self._spent = trusted(np.power(age / eta, c))
+        self._spent = trusted(np.power(trusted(age / eta), c))
 
     def _cumulative(self, x: Real) -> Real:
-        return self._spent * np.expm1(self.c * np.log1p(trusted(x / self.age)))
+        growth = self.c * np.log1p(trusted(x / self.age))
+        return np.power(trusted((self.age + x) / self.eta), self.c) * -np.expm1(-growth)
 
     def _from_cumulative(self, h: Real) -> Real:
         return self.age * np.expm1(np.log1p(trusted(h / self._spent)) / self.c)

@@ -7,7 +7,6 @@ from scipy import special
 
 from .._core.aliases import Array, Real
 from .._core.checks import fraction
-from .._core.floats import log_log1p_exp
 from .._core.law import Law
 from .._likelihood.axes import Transform, transform
 from .._likelihood.search import Maximum
@@ -94,10 +93,17 @@ def quantile_ends(maximum: Maximum, q: Array, z: float, method: str) -> Array:
     return _ends(maximum, lambda law, q: law.ppf(q), q, z, method)
 
 
-def survival_ends(maximum: Maximum, x: Array, z: float, method: str) -> Array:
+def survival_ends(
+    maximum: Maximum, x: Array, z: float, method: str, origin: float = -np.inf
+) -> Array:
+    """Return the ends for survival to `x`, given survival to `origin`."""
+
     def log_hazard(law: Law, x: Array) -> Real:
+        hazard = law.cumulative_hazard(x)
+        if np.isfinite(origin):
+            hazard = hazard - law.cumulative_hazard(np.full(x.shape, origin))
         # Survival is 1 or 0 to the last digit well inside these bounds.
-        return np.clip(log_log1p_exp(law.log_odds(x)), -50, 50)
+        return np.log(np.clip(hazard, 1e-30, 1e30))
 
     return np.exp(-np.exp(_ends(maximum, log_hazard, x, z, method)))[::-1]
 

@@ -45,6 +45,24 @@ class Marginals:
     reach: tuple[float, float]
 
 
+def extent(
+    law: Law, reach: tuple[float, float], a: Array, b: Array
+) -> tuple[float, float]:
+    """Return the log-odds beyond which no second moment of Beta(a, b) ranks has mass."""
+    mode, width = beta_centre(a, b)
+    offsets = width[:, None] * np.concatenate([-_RUNGS[::-1], _RUNGS])
+    t = np.clip(mode[:, None] + offsets, *reach)
+    values, centre = law.from_log_odds(t), len(_RUNGS)
+    spread = values[:, centre, None] - values[:, centre - 1, None]
+    growth = np.nan_to_num(
+        2 * np.log1p(np.abs(values - values[:, centre, None]) / spread)
+    )
+    matters = log_beta_weight(offsets, a[:, None], b[:, None]) + growth > _NEGLIGIBLE
+    matters[:, :centre] |= matters[:, 1 : centre + 1]  # and one rung beyond
+    matters[:, centre:] |= matters[:, centre - 1 : -1]
+    return t[matters].min(), t[matters].max()
+
+
 @dataclass(frozen=True)
 class _Grid:
     """Log-odds t(u), for u from `start` to `stop` in steps of `step`."""
@@ -67,21 +85,10 @@ class _Grid:
             / _Grid(low, high, 0, 0, 0).map(low / 2 + high / 2)[1]
         )
 
-        offsets = width[:, None] * np.concatenate([-_RUNGS[::-1], _RUNGS])
-        t = np.clip(mode[:, None] + offsets, *known.reach)
-        values, centre = known.law.from_log_odds(t), len(_RUNGS)
-        spread = values[:, centre, None] - values[:, centre - 1, None]
-        growth = 2 * np.log1p(np.abs(values - values[:, centre, None]) / spread)
-        matters = (
-            log_beta_weight(offsets, a[:, None], b[:, None]) + np.nan_to_num(growth)
-            > _NEGLIGIBLE
+        ends = map(
+            cls(low, high, 0, 0, step).unmap, extent(known.law, known.reach, a, b)
         )
-        matters[:, 1:-1] |= matters[:, :-2] | matters[:, 2:]  # and one rung beyond
-        matters[:, [0, -1]] |= matters[:, [1, -2]]
-        shell = cls(low, high, 0, 0, step)
-        return cls(
-            low, high, *map(shell.unmap, (t[matters].min(), t[matters].max())), step
-        )
+        return cls(low, high, next(ends), next(ends), step)
 
     def map(self, u: Array | float) -> tuple[Array, Array]:
         """Return t and its derivative."""
@@ -178,12 +185,14 @@ def _block(
     # Sum over E: the rule itself, and the two parts of its probe.
     weights = np.exp(_log_weights(t_first, i, n - i + 1)) * dt_first
     weights /= weights.sum(axis=1, keepdims=True)
-    weights *= law.inverse_cumulative_hazard(e) - known.mean[rows, None]
+    weights *= (
+        law.from_log_odds(np.clip(t_first, *known.reach)) - known.mean[rows, None]
+    )
     left = weights[:, None] * _probes(len(e))
     totals = left.sum(axis=-1)
     inner = np.empty((len(i), 3, len(d)))
     for part in slices(len(d), CHUNK // len(e)):
-        hazards = np.minimum(e[:, None] + d[part], log1p_exp(known.reach[1]))
+        hazards = np.clip(e[:, None] + d[part], *log1p_exp(np.array(known.reach)))
         table = evaluate(law, "inverse_cumulative_hazard", hazards)
         inner[..., part] = (left.reshape(-1, len(e)) @ table).reshape(len(i), 3, -1)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.aliases import Array
-from .._core.blocks import BLOCK, slices
+from .._core.blocks import WIDE_BLOCK, slices
 from .._core.law import Law
 
 
@@ -14,11 +14,11 @@ def invert(law: Law, hazards: Array) -> Array:
     """
     rows, width = hazards.shape
     elements = law.elements().size
-    for band in slices(rows, BLOCK // width):
+    for band in slices(rows, WIDE_BLOCK // width):
         part = law
         if law.shape:
             part = law.take(np.arange(band.start, band.stop)[:, None] % elements)
-        for columns in slices(width):
+        for columns in slices(width, WIDE_BLOCK):
             hazards[band, columns] = part.inverse_cumulative_hazard(
                 hazards[band, columns]
             )

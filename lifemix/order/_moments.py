@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from .._core.adapter import Adapted
 from .._core.aliases import Array, Dist
 from .._core.checks import MAX_MATRIX, MAX_SEPARATE_RANKS, increasing_ranks, warn, whole
 from .._core.floats import EPS
 from .._core.law import Law
-from .._core.moments import beta_centre, power_means, reach
+from .._core.moments import beta_centre, next_reach, power_means, reach
 from .._core.scaled import unscaled
 from .._core.tables import Printable, table
 from ..distributions._adapt import single_law
-from ._covariance import Marginals, covariances
+from ._covariance import Marginals, covariances, extent
+from ._tabulated import Tabulated
 
 _TARGET = 1e-10  # of the spread of each order statistic
 
@@ -168,9 +170,17 @@ def assemble(
     )
 
 
+def _reach(law: Law) -> tuple[float, float]:
+    low, high = reach(law)
+    return low[0], high[0]
+
+
 def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     base = unscaled(law)[0]
     a, b = 1.0 * ranks, 1.0 * (n - ranks + 1)
+    if base.holds(Adapted):
+        needed = extent(base, _reach(base), a[[0, -1]], b[[0, -1]])
+        base = Tabulated(base, -next_reach(-needed[0]), next_reach(needed[1]))
     means = power_means(base, [1, 2], a, b)
     (shift, root), (mean_error, square_error) = means.roots, means.errors
     mean, variance = means.centre + shift, (root - shift) * (root + shift)
@@ -181,20 +191,23 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     spread = np.where(np.isfinite(variance), np.sqrt(variance), spread)
     # The rounding of a quantile and of its argument, which no refinement can remove.
     noise = 8 * EPS * (np.abs(mean) + slope * (1 + np.abs(mode)) + spread)
+    if isinstance(base, Tabulated):
+        noise += np.nan_to_num(base.error(a, b, mean, spread))
     cov_noise = np.outer(noise, spread) + np.outer(spread, noise)
     tolerance = _TARGET * np.outer(spread, spread) + 30 * cov_noise
 
     indices = base.tail_indices()
     decay = tail_decay(indices, n, ranks)
     tolerance[np.minimum(*decay) <= 0] = np.nan
-    low, high = (float(end[0]) for end in reach(base))
+    low, high = _reach(base)
     upper, error = covariances(
         Marginals(base, n, ranks, mean, (low, high)), tolerance / 2
     )
     cov, cov_error = upper + upper.T, error + error.T
     # What a power tail holds beyond the end of the grids, as a share of the whole.
-    beyond = 1 / np.expm1(decay[0] * (mode.min() - low)) + 1 / np.expm1(
-        decay[1] * (high - mode.max())
+    peaks = np.minimum.outer(mode, mode), np.maximum.outer(mode, mode)
+    beyond = 1 / np.expm1(decay[0] * (peaks[0] - low)) + 1 / np.expm1(
+        decay[1] * (high - peaks[1])
     )
     size = np.abs(cov) + np.outer(spread, spread)
     cov_error += (4 * np.abs(beyond) + 2e-13) * size + np.outer(mean_error, mean_error)

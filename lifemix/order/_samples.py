@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.aliases import Array, Dist, Seed, Size, Workers
-from .._core.blocks import draw, slices
+from .._core.blocks import WIDE_BLOCK, draw, slices
 from .._core.checks import (
     check_draws,
     check_output,
@@ -127,7 +127,8 @@ def _fastest(law: Law, n: int, width: int, uniforms: Array | None) -> str:
     """Choose from the kind of law, never by timing, so that a seed fixes the result."""
     if uniforms is not None:
         return "beta" if uniforms.shape[-1] == width < n else "hazard"
-    if law.quantile_cost() > 1 and n <= law.quantile_cost() * width:
+    # In draws: sorting costs log2(n) / 10 a value, and the recursion a half.
+    if n * (1 + math.log2(n) / 10) <= width * (law.quantile_cost() + 0.5):
         return "sort"
     # A beta variate costs about as much as eight exponentials.
     return "hazard" if n <= 8 * width else "beta"
@@ -139,7 +140,7 @@ def _draw(
     shape = law.shape
     if method == "sort":
         by_element = law.take(law.elements()[..., None])
-        return select(draw(by_element, rng, (count, *shape, n)), ranks)
+        return select(draw(by_element, rng, (count, *shape, n), step=WIDE_BLOCK), ranks)
     hazards = ALGORITHMS[method].run(Drawn(rng, count * math.prod(shape)), n, ranks)
     return invert(law, hazards).reshape(count, *shape, -1)
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._core.aliases import Array, Dist, Seed
-from .._core.blocks import slices
+from .._core.blocks import WIDE_BLOCK, slices
 from .._core.checks import MAX_DRAWS
 from .._core.workers import each_element
 from ..distributions._adapt import continuous_law
@@ -66,7 +66,7 @@ def _compose(law: Extreme, rng: np.random.Generator, size: int) -> Array:
         (np.minimum, np.inf) if law.extreme == "min" else (np.maximum, -np.inf)
     )
     out = np.full(size, neutral)
-    for block in slices(int(ends[-1])):
+    for block in slices(int(ends[-1]), WIDE_BLOCK):
         lifetimes = law.target.sample(rng, (block.stop - block.start,))
         first, last = np.searchsorted(ends, [block.start, block.stop - 1], side="right")
         systems = slice(first, last + 1)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.aliases import Array, Dist, Seed
-from .._core.blocks import draw
+from .._core.blocks import WIDE_BLOCK, draw
 from .._core.law import Law
 from ..distributions._adapt import invertible_law
 from ._sampler import Sampler
@@ -38,4 +38,4 @@ class InversionSampler(Sampler):
 
 
 def _invert(law: Law, rng: np.random.Generator, count: int) -> Array:
-    return draw(law, rng, (count, *law.shape), invert=True)
+    return draw(law, rng, (count, *law.shape), invert=True, step=WIDE_BLOCK)

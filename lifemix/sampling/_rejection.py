@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._core.aliases import Array, Dist, Real, Seed, Workers
-from .._core.blocks import BLOCK
+from .._core.blocks import WIDE_BLOCK
 from .._core.checks import MAX_DRAWS, finite_array, require
 from .._core.floats import EPS
 from .._core.law import Law
@@ -198,7 +198,7 @@ def _reject(
         while filled < size:
             missing = size - filled
             proposals = int(
-                min((missing + 2 * np.sqrt(missing)) * element.bound, BLOCK)
+                min((missing + 2 * np.sqrt(missing)) * element.bound, WIDE_BLOCK)
             )
             values = element.accepted(rng, proposals)
             column[filled : filled + len(values)] = values[:missing]

@@ -1,0 +1,9 @@
+"""Figures. Each function takes ``ax=``, returns its Axes, and never calls ``show``."""
+
+from ._distribution import distribution
+from ._fit import fit
+from ._order import order_statistics
+from ._probability import probability
+from ._samplers import samplers
+
+__all__ = ["distribution", "fit", "order_statistics", "probability", "samplers"]

@@ -1,0 +1,37 @@
+import os
+import platform
+import sys
+
+import numpy as np
+import scipy
+
+from .distributions import evaluation, invgauss, rvs, scalars
+from .fitting import fitting
+from .order import moments, order
+from .samplers import memory, samplers, workers
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        evaluation,
+        scalars,
+        rvs,
+        invgauss,
+        samplers,
+        memory,
+        workers,
+        order,
+        moments,
+        fitting,
+    )
+}
+
+names = sys.argv[1:] or list(SECTIONS)
+if not set(names) <= set(SECTIONS):
+    sys.exit(f"the sections are: {', '.join(SECTIONS)}")
+print(
+    f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy "
+    f"{scipy.__version__}, {os.cpu_count()} cores, {platform.machine()}"
+)
+for name in names:
+    SECTIONS[name]()
