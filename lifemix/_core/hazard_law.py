@@ -83,8 +83,8 @@ class HazardLaw(Law):
         return self._from_cumulative(np.log1p(odds))
 
     def tail(self, x: Real, upper: bool) -> Real:
-        log_survival = -self._cumulative(x)
-        return trusted(np.exp(log_survival) if upper else -np.expm1(log_survival))
+        log_survival = -trusted(self._cumulative(x))
+        return trusted(np.exp(log_survival)) if upper else -np.expm1(log_survival)
 
     def from_uniform(self, u: Real, upper: bool) -> Real:
         return self._from_cumulative(-np.log(u) if upper else -np.log1p(-u))

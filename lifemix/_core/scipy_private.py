@@ -45,6 +45,7 @@ def shape_names(family: Dist) -> list[str]:
     return family.shapes.replace(",", " ").split() if family.shapes else []
 
 
+@np.errstate(all="ignore")
 def shape_infos(family: Dist) -> list[ShapeInfo]:
     """Return the domains of a family's shapes, guessed if it does not declare them."""
     if hasattr(family, "_shape_info"):

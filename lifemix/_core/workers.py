@@ -5,6 +5,7 @@ consumed in order. So a seed gives the same bits whatever runs the chunks.
 """
 
 import itertools
+import math
 import numbers
 import operator
 import os
@@ -27,6 +28,10 @@ P = TypeVar("P", bound=Parametrised)
 
 CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
 _IN_FLIGHT = 64  # chunks given at once to workers whose number we cannot know
+
+# Freeing one large array, never touched, teaches glibc to keep the working memory of a
+# chunk. Otherwise it hands it back after every block, and page faults double the time.
+np.empty(8 * CHUNK)
 
 
 def _streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
@@ -57,9 +62,6 @@ def run_chunks(
     ``function(rng, count)`` performs `count` repetitions, and must pickle. If results
     may be consumed in `any_order`, our own threads do that too, which saves a hand-over.
     """
-    # Freeing one large array, never touched, teaches glibc to keep the chunks' working
-    # memory. Otherwise it returns it after every block, and page faults double the time.
-    np.empty(8 * CHUNK)
     on_the_spot = any_order and isinstance(workers, numbers.Integral)
 
     def task(chunk: slice, seed: np.random.SeedSequence) -> Callable[[], Any]:
@@ -103,28 +105,22 @@ def draw_rows(
     unpack: Callable[[Any], Array] = np.asarray,
 ) -> Array:
     """Return an array of `shape` whose rows are ``unpack(function(rng, count))``."""
-    out = np.empty(shape)
+    total = shape[0] if math.prod(shape) else 0
+    step = max(int(CHUNK / max(draws_per_row, 1)), 1)
+    # A lone chunk may be huge, so it becomes the output instead of being copied.
+    lone = 0 < total <= step
+    out = np.empty(0 if lone else shape)
 
     def store(chunk: slice, result: Any) -> None:
         nonlocal out
-        rows = unpack(result)
-        if len(rows) == len(out):
-            out = rows.reshape(shape)  # a lone chunk may be huge: do not copy it
+        rows = unpack(result).reshape(-1, *shape[1:])
+        if lone:
+            out = rows
         else:
-            out[chunk] = rows.reshape(-1, *shape[1:])
+            out[chunk] = rows
 
-    total = shape[0] if out.size else 0
-    step = int(CHUNK / max(draws_per_row, 1))
-    run_chunks(
-        function,
-        store,
-        slices(total, step),
-        total,
-        rng,
-        workers,
-        progress,
-        any_order=True,
-    )
+    chunks = slices(total, step)
+    run_chunks(function, store, chunks, total, rng, workers, progress, any_order=True)
     return out
 
 

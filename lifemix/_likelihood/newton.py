@@ -108,25 +108,26 @@ def differentiate(
     low: Array,
     high: Array,
     moving: Array,
+    step: float = STEP,
 ) -> tuple[Array, Array, Array]:
     """Return values, gradients and Hessians along the `moving` axes, inside the box."""
     offsets, first, second = _stencil(tuple(moving))
-    centres = np.where(moving, np.clip(points, low + STEP, high - STEP), points)
-    stencil = centres[:, None] + offsets
+    centres = np.where(moving, np.clip(points, low + step, high - step), points)
+    stencil = centres[:, None] + step * offsets
     shift = points - centres
     if shift.any():
         stencil = np.concatenate([stencil, points[:, None]], axis=1)
     values = objective(stencil, rows)
     changes = values[:, : len(offsets)] - values[:, :1]
-    hessians = np.einsum("rs,sij->rij", changes, second)
-    gradients = np.einsum("rs,si->ri", changes, first)
+    hessians = np.einsum("rs,sij->rij", changes, second) / step**2
+    gradients = np.einsum("rs,si->ri", changes, first) / step
     gradients += np.einsum("rij,rj->ri", hessians, shift)
     return values[:, -1 if shift.any() else 0].copy(), gradients, hessians
 
 
 @functools.cache
 def _stencil(moving: tuple[bool, ...]) -> tuple[Array, Array, Array]:
-    """Return offsets, and the weights that give first and second differences."""
+    """Return unit offsets, and the weights that give first and second differences."""
     size, axes = len(moving), np.flatnonzero(moving)
     unit = np.eye(size)
     offsets, first, second = (
@@ -145,7 +146,7 @@ def _stencil(moving: tuple[bool, ...]) -> tuple[Array, Array, Array]:
         offsets.append(sign * (unit[i] + unit[j]))
         first.append(np.zeros(size))
         second.append((cross + cross.T) / 2)
-    return np.array(offsets) * STEP, np.array(first) / STEP, np.array(second) / STEP**2
+    return np.array(offsets), np.array(first), np.array(second)
 
 
 def _step(

@@ -84,6 +84,10 @@ def observe(
     require("entry", ages, ~observed.bracketed | (ages < high), rule)
     if not weights[~observed.survived].any():
         raise ValueError("data has no failures: survivors alone cannot fix a law")
+    if not weights[ages < observed.time].any():
+        raise ValueError(
+            "entry must be before exit for some unit: data has no time at risk"
+        )
     return observed
 
 

@@ -122,14 +122,16 @@ def any_law(dist: Dist, name: str = "dist") -> Law:
             "with its parameters"
         )
     if hasattr(dist, "icdf"):
-        median = dist.median()
-        if np.isnan(median).any():
+        if np.isnan(dist.support()[0]).any():
             raise ValueError(f"{name} has invalid parameters: {dist}")
         if isinstance(dist, stats.Normal):
             return scaled(
                 Normal(), *(np.asarray(x, float)[()] for x in (dist.mu, dist.sigma))
             )
-        atoms = hasattr(dist, "pmf") and np.any(dist.pmf(median) > 0)
+        # The base classes are not exported, and pmf is no test: some objects recurse in it.
+        atoms = any(
+            base.__name__ == "DiscreteDistribution" for base in type(dist).__mro__
+        )
         return Discrete(NewStyle(dist)) if atoms else Adapted(NewStyle(dist))
     if hasattr(dist, "rvs"):
         return BareSampler(dist)

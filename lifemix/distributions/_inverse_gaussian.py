@@ -142,7 +142,9 @@ def _table(k: float) -> Array:
     table[-1] += a[0]
     # The last Chebyshev coefficient, which is far more than the error that follows it.
     last = np.abs(table[0]) / 2 ** (2 * _DEGREE - 1)
-    table[:, last > 3e-13 * (np.abs(a[0]) + np.abs(table[-2]) * _CELLS / 10)] = np.nan
+    table[:, last > 3e-13 * (np.abs(a[0]) + np.ptp(a, axis=0) / np.ptp(t, axis=0))] = (
+        np.nan
+    )
     return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)  # beyond the reach
 
 

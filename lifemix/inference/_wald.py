@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.aliases import Array
-from .._likelihood.newton import STEP
+from .._likelihood.newton import STEP, differentiate
 from .._likelihood.search import Maximum
 
 
@@ -23,11 +23,26 @@ def jacobian(
     return change.T / np.diag(ahead - behind)
 
 
+def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
+    """Gain two digits on the search's Hessian, by Richardson's rule on longer steps."""
+    model, point, step = maximum.surface.model, maximum.point, 10 * STEP
+    if (np.minimum(point - model.low, model.high - point)[inside] < 2 * step).any():
+        return maximum.hessian
+    near, far = (
+        differentiate(
+            maximum.surface, point[None], np.arange(1), model.low, model.high, inside, h
+        )[2][0]
+        for h in (step, 2 * step)
+    )
+    refined = (4 * near - far) / 3
+    return refined if np.isfinite(refined).all() else maximum.hessian
+
+
 def coordinate_cov(maximum: Maximum) -> Array:
     """Return the covariance of the coordinates, with those at an edge held there."""
     inside = np.array([i not in maximum.edges for i in range(len(maximum.point))])
     cov, block = np.zeros(maximum.hessian.shape), np.ix_(inside, inside)
-    information = -maximum.hessian[block]
+    information = -_refined_hessian(maximum, inside)[block]
     # A curvature below this could be the rounding of a second difference.
     noise = 3e-8 * (1 + abs(maximum.loglik))
     curved = (

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.aliases import Array
-from .._core.blocks import slices
+from .._core.blocks import WIDE_BLOCK, slices
 from .._core.workers import CHUNK
 from ._numbers import Given, Numbers
 
@@ -30,7 +30,9 @@ def hazard(numbers: Numbers, n: int, ranks: Ranks) -> Array:
 
     def increments(j: slice) -> Array:
         terms = numbers.exponentials(j)
-        terms /= np.arange(float(n - j.start), n - j.stop, -1)
+        for block in slices(j.stop - j.start, WIDE_BLOCK):
+            at_risk = float(n - j.start - block.start)
+            terms[:, block] /= at_risk - np.arange(block.stop - block.start)
         return terms
 
     return _accumulate(_segment_sums(increments, numbers.rows, n, ranks))
