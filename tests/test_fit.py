@@ -12,11 +12,47 @@ from .support import assert_close, dataset, frozen
 
 # The best log-likelihoods of a separate multi-start search, in the order of COMPOUNDS.
 BEST_KNOWN = {
-    "ball_bearings": [-113.2413, -113.0393, -121.4346, -113.0987, -112.93, -113.3343, -121.4346, -113.372],
-    "channing_house": [-1085.4697, -1085.1491, -1117.8218, -1096.7672, -1085.4697, -1084.8533, -1117.8218, -1087.142],
-    "generator_fans": [-135.1077, -134.333, -135.1301, -134.2651, -135.0084, -135.1527, -135.1308, -135.0084],
-    "insulating_fluid": [-68.1949, -68.2828, -68.3397, -68.4234, -68.0351, -68.386, -68.0357, -68.4234],
-}  # fmt: skip
+    "ball_bearings": [
+        -113.2413,
+        -113.0393,
+        -121.4346,
+        -113.0987,
+        -112.93,
+        -113.3343,
+        -121.4346,
+        -113.372,
+    ],
+    "channing_house": [
+        -1085.4697,
+        -1085.1491,
+        -1117.8218,
+        -1096.7672,
+        -1085.4697,
+        -1084.8533,
+        -1117.8218,
+        -1087.142,
+    ],
+    "generator_fans": [
+        -135.1077,
+        -134.333,
+        -135.1301,
+        -134.2651,
+        -135.0084,
+        -135.1527,
+        -135.1308,
+        -135.0084,
+    ],
+    "insulating_fluid": [
+        -68.1949,
+        -68.2828,
+        -68.3397,
+        -68.4234,
+        -68.0351,
+        -68.386,
+        -68.0357,
+        -68.4234,
+    ],
+}
 BEARINGS = dataset("ball_bearings")["data"].to_numpy()
 
 
@@ -54,9 +90,16 @@ def test_no_other_optimiser_does_better(name, scheme):
     data = {
         "mixture": {"data": np.append(life, 0.1 * rng.random(30))},
         "censored": {"data": np.minimum(life, other), "failed": life <= other},
-        "truncated": {"data": life[life > other / 2], "entry": other[life > other / 2] / 2},
-        "intervals": {"data": np.floor(life * 2) / 2, "upper": np.floor(life * 2) / 2 + 0.5, "entry": 0.1 * np.minimum(life, 1)},
-    }[scheme]  # fmt: skip
+        "truncated": {
+            "data": life[life > other / 2],
+            "entry": other[life > other / 2] / 2,
+        },
+        "intervals": {
+            "data": np.floor(life * 2) / 2,
+            "upper": np.floor(life * 2) / 2 + 0.5,
+            "entry": 0.1 * np.minimum(life, 1),
+        },
+    }[scheme]
     family = getattr(lifemix, name)
     result = fit(family, **data)
     assert_close(result.loglik, loglik(result.dist, **data), 1e-9)
@@ -306,6 +349,26 @@ def test_a_threshold_with_no_interior_maximum(data, way):
     assert np.isnan(list(result.stderr.values())).all()
     with pytest.warns(lifemix.LifemixWarning, match="no interior maximum"):
         lifemix.poisson_weibull_min.fit(data, flam=0)
+
+
+@pytest.mark.parametrize(
+    "name", ["poisson_lomax_max", "geometric_lomax_max", "geometric_weibull_max"]
+)
+@pytest.mark.filterwarnings("ignore::lifemix.LifemixWarning")
+def test_a_poor_interior_peak_does_not_beat_the_truth(name):
+    for dist in (frozen(name, loc=5), getattr(lifemix, name)(0.5, 0.8, loc=5)):
+        data = dist.rvs(200, 0)
+        assert fit(dist.dist, data, threshold=True).loglik > dist.logpdf(data).sum()
+
+
+def test_a_ridge_that_leaves_the_range_of_floats():
+    result = fit(lifemix.conditional_weibull, **dataset("generator_fans"))
+    assert result.at_limit == ("c",)
+    assert "Pareto" in str(result)
+    # Seen only from late on, a Weibull imitates a Pareto as its shape goes to 0.
+    data = stats.pareto.ppf(np.linspace(0.01, 0.999, 50), 3)
+    with pytest.warns(lifemix.LifemixWarning, match="did not converge"):
+        assert not fit(stats.weibull_min, data, entry=1).converged
 
 
 def test_compare_on_heavy_ties():

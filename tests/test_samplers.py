@@ -108,7 +108,7 @@ def test_any_envelope():
     assert_follows(sampler.rvs(50_000), stats.norm.cdf)
     dist = lifemix.geometric_weibull_min(0.25, 2)
     assert_follows(RejectionSampler(dist, bound=4, rng=0).rvs(50_000), dist.cdf)
-    with pytest.raises(ValueError, match="bound = 3.9 is violated"):
+    with pytest.raises(ValueError, match=r"bound = 3\.9 is violated"):
         RejectionSampler(dist, bound=3.9, rng=0).rvs(1000)
     with pytest.raises(ValueError, match="seldom"):
         RejectionSampler(stats.norm(50), envelope=stats.norm, bound=2, rng=0).rvs()

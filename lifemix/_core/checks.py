@@ -1,7 +1,6 @@
 """Argument checks, the limits on size, and the package's warning."""
 
 import math
-import numbers
 import os
 import sys
 import warnings
@@ -20,6 +19,7 @@ MAX_MATRIX = 2000  # rows of a covariance matrix of order statistics
 MAX_SEPARATE_RANKS = 300  # of those rows, how many may be far from each other
 MAX_OBSERVATIONS = 10**7  # in one bootstrap resample
 
+_REALS = (int, float, np.integer, np.floating)
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
@@ -102,11 +102,11 @@ def whole(name: str, value: Any, low: int = 1, high: int = MAX_N) -> int:
     """Return `value` as an int in [low, high]. Floats such as 1e12 are accepted."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REALS):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
-    if not abs(value) < math.inf or value != math.floor(value):
+    if not (isinstance(value, int) or float(value).is_integer()):
         raise ValueError(f"{name} must be a whole number, got {value}")
-    result = math.floor(value)
+    result = int(value)
     if result < low:
         raise ValueError(f"{name} must be at least {low}, got {value}")
     if result > high:
@@ -189,7 +189,7 @@ def legacy_generator(random_state: Any) -> Random:
     """Return the argument `random_state` as a generator, following SciPy's ``rvs``."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return random_state
-    if isinstance(random_state, numbers.Integral):
+    if isinstance(random_state, int | np.integer):
         return np.random.RandomState(whole("random_state", random_state, 0, 2**32 - 1))
     raise ValueError(
         "random_state must be None, an integer, a Generator or a RandomState, "

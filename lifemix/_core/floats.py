@@ -16,9 +16,9 @@ def trusted(a: Real) -> Real:
     """Return `a`, with NaN wherever it is outside [TINY, HUGE]."""
     if isinstance(a, float):
         return a if TINY <= a <= HUGE else a * np.nan
-    if a.size == 0 or (TINY <= a.min() and a.max() <= HUGE):
+    if a.size == 0 or (a.min() >= TINY and a.max() <= HUGE):
         return a
-    return np.where((TINY <= a) & (a <= HUGE), a, np.nan)
+    return np.where((a >= TINY) & (a <= HUGE), a, np.nan)
 
 
 def strictly_above(a: Real, bound: Real) -> Real:

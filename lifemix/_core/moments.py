@@ -98,7 +98,7 @@ def _power_means(
     powers = np.concatenate([[0], orders])[:, None]  # order 0 normalises the weight
     left_index, right_index = law.tail_indices()
     decay = np.stack([a - powers / left_index, b - powers / right_index], axis=-1)
-    finite = (decay > 0).all(axis=-1)
+    finite: Real = (decay > 0).all(axis=-1)
 
     def terms(u: Array, index: Array) -> tuple[Array, Array]:
         """Return the sign and the log of each integrand over the log-odds."""

@@ -29,7 +29,7 @@ def solve(
     """
     root = np.empty(target.shape)
     index = np.arange(target.size)
-    x, previous = start, np.inf
+    x, previous = start, np.full(target.shape, np.inf)
     for _ in range(_MAX_STEPS):
         value, slope = function(x, index)
         residual = value - target

@@ -94,5 +94,6 @@ def unscaled(law: Law) -> tuple[Law, Real, Real]:
     """Return the standard law beneath `law`, with its location and scale."""
     loc, scale = 0.0, 1.0
     while isinstance(law, Scaled):
-        law, loc, scale = law.base, loc + scale * law.loc, scale * law.scale
+        loc, scale = loc + scale * law.loc, scale * law.scale
+        law = law.base
     return law, loc, scale

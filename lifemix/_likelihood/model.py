@@ -66,7 +66,7 @@ class Model:
         self.blueprint, self.fixed, self._marks = blueprint, fixed, marks
         lower, upper = blueprint.support(fixed)
         self._start = lower[0]
-        self.has_threshold = bool(
+        has_threshold = bool(
             "loc" not in fixed
             and np.isfinite(self._start)
             and (lower == self._start).all()
@@ -78,10 +78,11 @@ class Model:
             for shape in blueprint.shapes
             if shape.name not in (*fixed, blueprint.level)
         ]
-        if self.has_threshold:
+        self.threshold_axis = len(self.axes) if has_threshold else None
+        if has_threshold:
             self._place = self._by_threshold()
         elif "loc" not in fixed and "scale" not in fixed:
-            self._place = self._by_two_anchors(np.isfinite(upper).any())
+            self._place = self._by_two_anchors(bool(np.isfinite(upper).any()))
         else:
             self._place = self._by_one_anchor(lower, upper)
         self.low, self.high = np.array([axis.box for axis in self.axes]).T
@@ -94,6 +95,10 @@ class Model:
         standard = self._place(values)
         scale = np.where(values["scale"] > 0, values["scale"], np.nan)[()]
         return values, Scaled(standard, values["loc"], scale)
+
+    def at_edges(self, points: Array) -> Array:
+        """Mark the coordinates at their low and their high edge, on a new last axis."""
+        return np.stack([points <= self.low, points >= self.high], axis=-1)
 
     # Each of these three adds the axes for location and scale. It returns a function
     # that turns their values into those parameters, and returns the standard law.

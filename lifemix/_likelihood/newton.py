@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.aliases import Array
+from .._core.aliases import Array, Real
 
 # Takes points of shape (starts, stencil, axes) and the indices of those starts.
 Objective: TypeAlias = Callable[[Array, Array], Array]
@@ -31,6 +31,11 @@ class Summits:
     values: Array
     hessians: Array
     promise: Array
+
+    @property
+    def reached(self) -> Array:
+        # Within 0.014 standard errors, and the false slope that differences leave.
+        return self.promise < 2e-4 + 1e-8 * np.abs(self.values)
 
     def __getitem__(self, rows: Array) -> "Summits":
         return Summits(*(part[rows] for part in vars(self).values()))
@@ -52,7 +57,7 @@ def climb(
     """Maximise from each row of `starts`, not moving the coordinates that are `held`."""
     points = np.clip(starts, low, high)
     held = np.broadcast_to(held, points.shape)
-    moving = ~held.all(axis=0)
+    moving: Real = ~held.all(axis=0)
     rows = np.arange(len(points))
     values, gradients, hessians = differentiate(
         objective, points, rows, low, high, moving

@@ -159,7 +159,7 @@ def _column(
         column = array.astype(float)
     else:
         # Read again as objects: one word in a list turns its numbers into text too.
-        cells = np.where(masked, None, np.asarray(value, dtype=object).ravel())
+        cells = np.where(masked, np.nan, np.asarray(value, dtype=object).ravel())
         column = np.array(
             [_number(name, cell, i, rule) for i, cell in enumerate(cells)]
         )

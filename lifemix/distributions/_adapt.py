@@ -39,13 +39,16 @@ _OWN_KERNELS: dict[type, tuple[Callable[..., Law], tuple[Shape, ...]]] = {
 _CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 
 
-def blueprint(family: Any) -> Blueprint:
-    """Return what the maximiser needs to fit any ``rv_continuous``."""
+def check_family(family: Any) -> None:
     if not isinstance(family, stats.rv_continuous):
         raise TypeError(
             "family must be an unfrozen rv_continuous, such as stats.weibull_min, "
             f"got {type(family).__name__}"
         )
+
+
+def blueprint(family: Dist) -> Blueprint:
+    """Return what the maximiser needs to fit any ``rv_continuous``."""
     if isinstance(family, Family):
         return family.blueprint()
     if type(family) in _OWN_KERNELS:

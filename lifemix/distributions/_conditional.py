@@ -47,7 +47,8 @@ class ConditionalWeibull(ConditionalFamily):
     """
 
     domains = (
-        WEIBULL_SHAPE,
+        # On the way to a Pareto law, a smaller c would take eta below the smallest float.
+        replace(WEIBULL_SHAPE, search=(0.02, 1e6), limits=("a Pareto law", "")),
         Shape("eta", in_data_units=True),
         Shape(
             "age",

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from .._core.aliases import Random, Real
-from .._core.floats import log1p_exp
+from .._core.floats import log1p_exp, trusted
 from .._core.law import Law
 
 
@@ -32,6 +32,9 @@ class Normal(Law):
         return np.copysign(np.log(-np.expm1(log_tail)) - log_tail, x)
 
     def from_log_odds(self, t: Real) -> Real:
+        return self._mend(self.from_odds(trusted(np.exp(t))), t, Normal._far_quantile)
+
+    def _far_quantile(self, t: Real) -> Real:
         # Far out, ndtri_exp is good to 1e-12 only. One Newton step mends that.
         x = np.abs(normal_quantile(t))
         step = (special.log_ndtr(-x) + log1p_exp(np.abs(t))) * mills(x)

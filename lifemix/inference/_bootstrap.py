@@ -13,7 +13,8 @@ from .._core.law import Law
 from .._core.workers import CHUNK, draw_rows
 from .._likelihood.likelihood import Likelihood, Tally
 from .._likelihood.observations import Observations
-from .._likelihood.search import Maximum, maximise
+from .._likelihood.search import maximise
+from .._likelihood.surface import Maximum
 from ..distributions._adapt import blueprint
 from ._nonparametric import product_limit
 
@@ -43,7 +44,8 @@ def bootstrap(
     n_resamples = whole("n_resamples", n_resamples, high=MAX_OBSERVATIONS)
     if study.data.size > MAX_OBSERVATIONS:
         raise ValueError(
-            f"data has {study.data.size} units, past the bootstrap's limit of {MAX_OBSERVATIONS:.0e}"
+            f"data has {study.data.size} units, past the bootstrap's limit of "
+            f"{MAX_OBSERVATIONS:.0e}"
         )
     check_draws(n_resamples * study.data.size, "lower n_resamples")
     job = partial(_refit, study, statistics, width)

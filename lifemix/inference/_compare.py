@@ -12,7 +12,7 @@ from .._core.aliases import Array, Dist
 from .._core.checks import choice
 from .._core.tables import Printable, table
 from .._likelihood.observations import observe
-from ..distributions._adapt import blueprint
+from ..distributions._adapt import check_family
 from ._fit import check_not_negative, fit_observations
 from ._result import FitResult
 
@@ -150,7 +150,7 @@ def compare(
     if not candidates:
         raise ValueError("families must not be empty")
     for family in candidates:
-        blueprint(family)
+        check_family(family)
 
     results, skipped = [], {}
     for family in candidates:

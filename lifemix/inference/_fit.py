@@ -9,7 +9,7 @@ from .._core.aliases import Dist
 from .._core.checks import number, require, warn
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
-from ..distributions._adapt import blueprint
+from ..distributions._adapt import blueprint, check_family
 from ._result import FitResult
 from ._wald import standard_errors
 
@@ -63,7 +63,7 @@ def fit(
     >>> result.at_limit, round(result.params["c"], 2)
     (('lam',), 3.97)
     """
-    blueprint(family)
+    check_family(family)
     result = fit_observations(
         family, observe(data, failed, entry, counts, upper), fixed, threshold
     )

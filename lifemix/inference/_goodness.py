@@ -8,7 +8,7 @@ from .._core.aliases import Array
 from .._core.law import Law
 from .._core.tables import Printable, table
 from .._likelihood.likelihood import Likelihood
-from .._likelihood.search import Maximum
+from .._likelihood.surface import Maximum
 from ._nonparametric import product_limit
 
 

@@ -9,7 +9,7 @@ from .._core.aliases import Array, Real
 from .._core.checks import fraction
 from .._core.law import Law
 from .._likelihood.axes import Transform, transform
-from .._likelihood.search import Maximum
+from .._likelihood.surface import Maximum
 from ._profile import profile_ends, slopes
 from ._wald import coordinate_cov
 

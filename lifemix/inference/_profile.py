@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.aliases import Array
 from .._likelihood.newton import climb
-from .._likelihood.search import Maximum
+from .._likelihood.surface import Maximum
 from ._wald import jacobian
 
 # Takes points of shape (rows, m, axes), and which function to apply to each row.

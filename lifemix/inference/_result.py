@@ -11,7 +11,8 @@ from .._core.checks import choice, float_array, require
 from .._core.tables import Printable, table
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.observations import Observations
-from .._likelihood.search import Maximum, maximise
+from .._likelihood.search import maximise
+from .._likelihood.surface import Maximum
 from ..distributions._adapt import blueprint, continuous_law
 from ._bootstrap import Study, bootstrap, estimates, percentile_interval
 from ._goodness import GoodnessOfFit, anderson_darling, refitted_distance
@@ -295,7 +296,8 @@ class FitResult(Printable):
             [
                 f"{self.family.name} fitted to {self.data.size} units with {failures} failures",
                 table(["parameter", "estimate", "std. error"], rows),
-                f"log-likelihood {self.loglik:.3f}   AIC {self.aic:.3f}   AICc {self.aicc:.3f}   BIC {self.bic:.3f}",
+                f"log-likelihood {self.loglik:.3f}   AIC {self.aic:.3f}   "
+                f"AICc {self.aicc:.3f}   BIC {self.bic:.3f}",
                 *(f"note: {note}" for note in self.notes),
             ]
         )

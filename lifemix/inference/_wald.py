@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.aliases import Array
 from .._likelihood.newton import STEP, differentiate
-from .._likelihood.search import Maximum
+from .._likelihood.surface import Maximum
 
 
 def jacobian(

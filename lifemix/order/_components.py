@@ -99,7 +99,7 @@ def component_order_statistics(
     )
     check_draws(rows * cost, "lower size")
 
-    screens = None
+    screens = []
     extremes = wanted is not None and n > 2 and np.isin(wanted, (1, n)).all()
     if extremes and rows >= _WORTH_SCREENING and not system.shape:
         screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in np.ravel(ranks)]
@@ -155,21 +155,16 @@ class _Screen:
         inversions = passing.sum(axis=0) + len(laws) * np.prod(1 - passing, axis=0)
         return cls(side, hazards[:, np.argmin(inversions), None])
 
-    def extreme(self, laws: tuple[Law, ...], hazards: Array) -> Array:
+    def candidates(self, hazards: Array) -> Array:
+        """Mark the components that must be inverted, in each column's system."""
         passed = hazards > self.at_level if self.side > 0 else hazards <= self.at_level
-        passed |= ~passed.any(axis=0)
-        pick = np.maximum if self.side > 0 else np.minimum
-        out = np.full(hazards.shape[1], -self.side * np.inf)
-        for law, row, mask in zip(laws, hazards, passed, strict=True):
-            index = np.flatnonzero(mask)
-            out[index] = pick(out[index], law.inverse_cumulative_hazard(row[index]))
-        return out
+        return passed | ~passed.any(axis=0)
 
 
 def _draw(
     ranks: Ranks,
     factor: Array | None,
-    screens: list[_Screen] | None,
+    screens: list[_Screen],
     system: _System,
     rng: np.random.Generator,
     count: int,
@@ -179,10 +174,13 @@ def _draw(
         hazards = rng.standard_exponential(shape)
     else:
         hazards = -special.log_ndtr(factor @ rng.standard_normal(shape))
-    if screens is not None:
-        return np.stack(
-            [screen.extreme(system.laws, hazards) for screen in screens], axis=1
-        )
-    pairs = zip(system.laws, hazards, strict=True)
-    times = [evaluate(law, "inverse_cumulative_hazard", row) for law, row in pairs]
-    return select(np.stack(times, axis=1), ranks)
+    needed = np.ones(shape, bool)
+    if screens:
+        needed = np.logical_or.reduce([screen.candidates(hazards) for screen in screens])
+    times = np.full(shape, np.nan)
+    for law, row, mask, out in zip(system.laws, hazards, needed, times, strict=True):
+        out[mask] = evaluate(law, "inverse_cumulative_hazard", row[mask])
+    if not screens:
+        return select(times.T.copy(), ranks)
+    picks = (np.fmax if screen.side > 0 else np.fmin for screen in screens)
+    return np.stack([pick.reduce(times) for pick in picks], axis=1)

@@ -21,7 +21,7 @@ class Tabulated(Law):
         self._indices = law.tail_indices()
         edges = np.linspace(low, high, int(min(high - low, 200) / 2) + 2)
         start, width = edges[:-1], np.diff(edges)
-        panels, before = [], np.inf
+        panels, before = [], np.full(len(start), np.inf)
         for halvings in range(_MAX_HALVINGS + 1):
             values = law.from_log_odds(
                 start[:, None] + width[:, None] * (1 + _NODES) / 2

@@ -9,6 +9,7 @@ from .distributions import evaluation, invgauss, rvs, scalars
 from .fitting import fitting
 from .order import moments, order
 from .samplers import memory, samplers, workers
+from .studies import accuracy, controls, coverage
 
 SECTIONS = {
     section.__name__: section
@@ -27,6 +28,9 @@ SECTIONS = {
 }
 
 names = sys.argv[1:] or list(SECTIONS)
+SECTIONS |= {
+    study.__name__: study for study in (accuracy, controls, coverage)
+}  # by name only
 if not set(names) <= set(SECTIONS):
     sys.exit(f"the sections are: {', '.join(SECTIONS)}")
 print(

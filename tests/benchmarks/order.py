@@ -8,7 +8,7 @@ from scipy import stats
 import lifemix
 
 from .textbook import pairs
-from .timing import best_times, compare, duration, heading, peak_megabytes
+from .timing import compare, duration, heading, median_times, peak_megabytes
 
 
 def sorted_draws(dist, shape, rng):
@@ -96,6 +96,5 @@ def moments():
                 )
     for n in (10, 30, 100, 1000):
         job = partial(lifemix.order_moments, lifemix.invgauss3(2), n)
-        print(
-            f"invgauss3(2), n = {n}: {duration(*best_times(job))}, peak {peak_megabytes(job):.0f} MB"
-        )
+        time, peak = duration(*median_times(job)), peak_megabytes(job)
+        print(f"invgauss3(2), n = {n}: {time}, peak {peak:.0f} MB")

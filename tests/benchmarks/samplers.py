@@ -7,7 +7,7 @@ import numpy as np
 
 import lifemix
 
-from .timing import best_times, compare, duration, heading, peak_megabytes
+from .timing import compare, duration, heading, median_times, peak_megabytes
 
 LAM, P, C = 2.0, 0.3, 1.5
 SAMPLERS = (
@@ -102,7 +102,7 @@ def memory():
         ):
             jobs[kind.__name__] = partial(kind(dist).rvs, size), uniforms
         for label, (job, uniforms) in jobs.items():
-            ours, bare = best_times(job, partial(rng.random, size))
+            ours, bare = median_times(job, partial(rng.random, size))
             print(
                 f"{label:<20}{size:>8.0e}{duration(ours):>10}{ours / bare / uniforms:>7.1f}x"
                 f"{peak_megabytes(job):>9.2f} MB for {8e-6 * size:g} MB of output"

@@ -1,31 +1,31 @@
 """Timing two callables in turn, and printing their ratio."""
 
 import time
+import timeit
 import tracemalloc
+
+import numpy as np
 
 BUDGET = 0.6  # seconds for each comparison, unless three rounds take longer
 
 
-def best_times(*calls, budget=BUDGET):
-    """Return each call's best time. They alternate, so that drift hits all alike."""
+def rounds(*calls, budget=BUDGET):
+    """Return each call's time in each round. They alternate, so drift hits all alike."""
     loops = []
     for call in calls:
         start = time.perf_counter()
         call()
         loops.append(max(1, min(200, int(2e-3 / (time.perf_counter() - start)))))
-    best, rounds, deadline = (
-        [float("inf")] * len(calls),
-        0,
-        time.perf_counter() + budget,
-    )
-    while rounds < 3 or time.perf_counter() < deadline:
-        for i, (call, count) in enumerate(zip(calls, loops, strict=True)):
-            start = time.perf_counter()
-            for _ in range(count):
-                call()
-            best[i] = min(best[i], (time.perf_counter() - start) / count)
-        rounds += 1
-    return best
+    times, deadline = [], time.perf_counter() + budget
+    while len(times) < 3 or time.perf_counter() < deadline:
+        times.append(
+            [timeit.timeit(c, number=n) / n for c, n in zip(calls, loops, strict=True)]
+        )
+    return np.array(times)
+
+
+def median_times(*calls):
+    return np.median(rounds(*calls), axis=0)
 
 
 def duration(seconds):
@@ -35,9 +35,12 @@ def duration(seconds):
 
 
 def compare(label, ours, peer, target=None, budget=BUDGET):
-    """Print how many times faster `ours` is than `peer`."""
-    mine, theirs = best_times(ours, peer, budget=budget)
-    ratio = theirs / mine
+    """Print how many times faster `ours` is than `peer`, in the median round."""
+    times = rounds(ours, peer, budget=budget)
+    (mine, theirs), ratio = (
+        np.median(times, axis=0),
+        np.median(times[:, 1] / times[:, 0]),
+    )
     verdict = (
         "" if target is None else f"target {target:g}x" + " MISSED" * (ratio < target)
     )
