@@ -18,14 +18,21 @@ FIXTURES = Path(__file__).parent / "fixtures"
 
 def signature(function):
     parameters = inspect.signature(function).parameters.values()
-    return inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
+    return inspect.Signature(
+        [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    )
 
 
 def public_api():
     """Return one line for each public name, member and signature."""
     named = {name: getattr(lifemix, name) for name in lifemix.__all__}
-    named |= {f"plot.{name}": getattr(lifemix.plot, name) for name in lifemix.plot.__all__}
-    named |= {f"invgauss3.{name}": getattr(lifemix.invgauss3, name) for name in ("from_threshold", "mode")}
+    named |= {
+        f"plot.{name}": getattr(lifemix.plot, name) for name in lifemix.plot.__all__
+    }
+    named |= {
+        f"invgauss3.{name}": getattr(lifemix.invgauss3, name)
+        for name in ("from_threshold", "mode")
+    }
     lines = []
     for name, item in named.items():
         if isinstance(item, stats.rv_continuous):
@@ -33,18 +40,25 @@ def public_api():
         elif dataclasses.is_dataclass(item):
             lines += [f"{name}.{field.name}" for field in dataclasses.fields(item)]
         else:
-            lines.append(name if item is lifemix.LifemixWarning else f"{name}{signature(item)}")
+            lines.append(
+                name if item is lifemix.LifemixWarning else f"{name}{signature(item)}"
+            )
         for base in getattr(item, "__mro__", ()):
             for key, member in vars(base).items():
                 if base.__module__.startswith("lifemix") and not key.startswith("_"):
-                    lines.append(f"{name}.{key}{signature(member) if callable(member) else ''}")
+                    lines.append(
+                        f"{name}.{key}{signature(member) if callable(member) else ''}"
+                    )
     return sorted(lines)
 
 
 def specimens():
     """Return a frozen distribution of each kind, and each kind of result."""
     data = [17, 29, 42, 52, 68, 84, 105, 128]
-    dist, result = lifemix.poisson_weibull_min(2, 1.5, scale=3), lifemix.fit(stats.weibull_min, data)
+    dist, result = (
+        lifemix.poisson_weibull_min(2, 1.5, scale=3),
+        lifemix.fit(stats.weibull_min, data),
+    )
     return {
         "compound family": dist,
         "conditional family": lifemix.conditional_weibull(2, 1, 30),
@@ -65,16 +79,26 @@ def specimens():
 def readings(item):
     """Put an object to use, and return the numbers that it gives."""
     uses = {
-        "SamplerValidation": lambda: [item.passed, item.dist.mean(), *item.pvalues.values()],
+        "SamplerValidation": lambda: [
+            item.passed,
+            item.dist.mean(),
+            *item.pvalues.values(),
+        ],
         "LifeTest": lambda: [*item.time, item.to_censored_data().num_censored()],
         "OrderHistogram": lambda: [item.quantile(0.5), item.n],
         "OrderMoments": lambda: [*item.mean, *item.cov.ravel(), item.n],
         "BlueResult": lambda: [item.loc, item.scale, item.predict(4)],
-        "FitResult": lambda: [item.aicc, item.dist.median(), *item.quantile_interval(0.1)],
+        "FitResult": lambda: [
+            item.aicc,
+            item.dist.median(),
+            *item.quantile_interval(0.1),
+        ],
         "GoodnessOfFit": lambda: [item.statistic, item.pvalue],
         "Comparison": lambda: [*item.weights, item[0].dist.mean()],
     }
-    use = uses.get(type(item).__name__, lambda: [item.cdf(0.01), item.isf(1e-9), item.mean()])
+    use = uses.get(
+        type(item).__name__, lambda: [item.cdf(0.01), item.isf(1e-9), item.mean()]
+    )
     return [float(value) for value in use()]
 
 

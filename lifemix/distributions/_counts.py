@@ -7,7 +7,14 @@ survived with v, and the system survives with probability G(v), where G generate
 import numpy as np
 
 from .._core.aliases import Array, Real
-from .._core.floats import log1p_exp, log_log1p_exp, log_mean_decay, logistic, trusted
+from .._core.floats import (
+    log1p_exp,
+    log_log1p_exp,
+    log_mean_decay,
+    logistic,
+    logit,
+    trusted,
+)
 from .._core.parametrised import Parametrised
 
 
@@ -44,27 +51,27 @@ class Count(Parametrised):
 
     def odds(self, odds: Real) -> Real:
         """Return the system's odds."""
-        raise NotImplementedError
+        return np.exp(self.log_odds(np.log(odds)))
 
     def component_odds(self, odds: Real) -> Real:
         """Invert `odds`."""
-        raise NotImplementedError
+        return np.exp(self.component_log_odds(np.log(odds)))
 
     def failure(self, u: Real) -> Real:
         """Return the system's probability of failure, 1 - G(1 - u)."""
-        raise NotImplementedError
+        return logistic(self.log_odds(logit(u)))
 
     def component_failure(self, failure: Real) -> Real:
         """Invert `failure`."""
-        raise NotImplementedError
+        return logistic(self.component_log_odds(logit(failure)))
 
     def survival(self, v: Real) -> Real:
         """Return G(v). It magnifies the rounding of v by up to `mean`."""
-        raise NotImplementedError
+        return logistic(-self.log_odds(-logit(v)))
 
     def factor(self, u: Real) -> Real:
         """Return G'(1 - u), the system's density over the component's."""
-        raise NotImplementedError
+        return np.exp(self.log_factor(logit(u)))
 
 
 class Geometric(Count):

@@ -123,8 +123,9 @@ class InverseGaussian(Law):
         # Michael, Schucany and Haas. The smaller root is the reciprocal of the larger.
         a = np.abs(rng.standard_normal(shape))
         half = self.k / 6 * a
-        larger = half + np.sqrt(1 + half * half)
-        above = rng.random(shape) * (1 + larger * larger) < 1
+        root = np.sqrt(1 + half * half)
+        larger = half + root
+        above = rng.random(shape) * larger * root < 0.5  # 1 / (1 + larger**2) of them
         return strictly_above(a * np.where(above, larger, -1 / larger), self._lower)
 
     def quantile_cost(self) -> float:

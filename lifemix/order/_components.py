@@ -176,7 +176,9 @@ def _draw(
         hazards = -special.log_ndtr(factor @ rng.standard_normal(shape))
     needed = np.ones(shape, bool)
     if screens:
-        needed = np.logical_or.reduce([screen.candidates(hazards) for screen in screens])
+        needed = np.logical_or.reduce(
+            [screen.candidates(hazards) for screen in screens]
+        )
     times = np.full(shape, np.nan)
     for law, row, mask, out in zip(system.laws, hazards, needed, times, strict=True):
         out[mask] = evaluate(law, "inverse_cumulative_hazard", row[mask])

@@ -42,7 +42,9 @@ def compare(label, ours, peer, target=None, budget=BUDGET):
         np.median(times[:, 1] / times[:, 0]),
     )
     verdict = (
-        "" if target is None else f"target {target:g}x" + " MISSED" * (ratio < target)
+        ""
+        if target is None
+        else f"target {target:g}x" + " MISSED" * bool(ratio < target)
     )
     print(
         f"{label:<62}{duration(mine):>9}{duration(theirs):>10}{ratio:>8.2f}x  {verdict}",
