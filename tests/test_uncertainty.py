@@ -80,6 +80,14 @@ def test_survival_intervals_stay_inside_the_unit_interval(family, method):
     assert result.quantile_interval([[0.1, 0.5]], method=method)[0].shape == (1, 2)
 
 
+def test_a_threshold_is_bounded_by_the_first_failure():
+    low, high = fit(stats.weibull_min, BEARINGS, threshold=True).confidence_interval()[
+        "loc"
+    ]
+    assert low < 0
+    assert_close(high, BEARINGS.min(), 1e-6)
+
+
 def covers(interval, truth):
     return interval[0] <= truth <= interval[1]
 

@@ -27,7 +27,7 @@ plugins:
           paths: [../..]
           options:
             docstring_style: numpy
-            filters: ["!^_", "!^(law|parent|blueprint|domains|count|target|extreme)$"]
+            filters: ["!^_"]
             heading_level: 3
             inherited_members: true
             merge_init_into_class: true

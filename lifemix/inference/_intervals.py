@@ -65,6 +65,8 @@ def profile_intervals(maximum: Maximum, names: list[str], z: float) -> Intervals
 
     _, points = profile_ends(maximum, functions, len(names), z)
     closed = np.array([axis.closed for axis in model.axes]).T
+    if model.threshold_axis is not None:
+        closed[1, model.threshold_axis] = True  # the first failure is a true bound
     intervals = {}
     for k, name in enumerate(names):
         ends = []

@@ -78,17 +78,11 @@ class _Grid:
         """Return a grid for the log-odds of Beta(a, b) variables."""
         mode, width = beta_centre(a, b)
         low, high = mode.min() - _MARGIN, mode.max() + _MARGIN
+        bare = cls(low, high, 0, 0, 0)
         # Enough for 1e-11 at the probe, from a Gumbel (width 1) to a narrow normal.
-        step = (
-            1
-            / (2.9 / width.min() + 4.2)
-            / _Grid(low, high, 0, 0, 0).map(low / 2 + high / 2)[1]
-        )
-
-        ends = map(
-            cls(low, high, 0, 0, step).unmap, extent(known.law, known.reach, a, b)
-        )
-        return cls(low, high, next(ends), next(ends), step)
+        step = 1 / ((3.1 / width + 3.9) * bare.map(mode)[1]).max()
+        start, stop = map(bare.unmap, extent(known.law, known.reach, a, b))
+        return cls(low, high, start, stop, step)
 
     def map(self, u: Array | float) -> tuple[Array, Array]:
         """Return t and its derivative."""
