@@ -207,6 +207,16 @@ def test_array_parameters(parent):
     assert left.rvs((4, 2, 3), 0).shape == (4, 2, 3)
 
 
+def test_a_lone_array_parameter_of_a_family_that_indexes_its_points():
+    x = np.array([-1, 2, 30])
+    plain = stats.dpareto_lognorm(3, 1.2, 1.5, 2)
+    nested = stats.dpareto_lognorm([[3]], 1.2, 1.5, 2)
+    assert_close(lifemix.hazard(nested, x), [plain.pdf(x) / plain.sf(x)], 1e-10)
+    assert_close(lifemix.residual_life(nested, 0).pdf(x), [plain.pdf(x)], 1e-10)
+    expected = plain.expect(lambda life: life - 30, lb=30, conditional=True)
+    assert_close(lifemix.mean_residual_life(nested, 30), [[expected]], 1e-6)
+
+
 def test_derived_laws_nest_pickle_and_fit():
     system = lifemix.compound(stats.gamma(2), stats.geom(0.3), "min")
     left = pickle.loads(pickle.dumps(lifemix.residual_life(system, 2)))

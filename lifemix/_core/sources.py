@@ -78,7 +78,10 @@ class Classic(Source):
         if method in ("logcdf", "logsf") and not defines(self.family, method):
             # SciPy's default first finds the median, by a root search for each point.
             return np.log(self.call(method.removeprefix("log"), x))
-        return np.asarray(getattr(self.family, method)(x, *self.shapes), dtype=float)
+        # SciPy flattens the points but not a lone shape, which some families then index.
+        shapes = (np.squeeze(s) if np.size(s) == 1 else s for s in self.shapes)
+        values = np.asarray(getattr(self.family, method)(x, *shapes), dtype=float)
+        return values.reshape(np.broadcast_shapes(np.shape(x), self.shape))
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
         shapes = self.shapes
