@@ -18,6 +18,8 @@ from ._covariance import Marginals, covariances, extent
 from ._tabulated import Tabulated
 
 _TARGET = 1e-10  # of the spread of each order statistic
+_NOISE_MARGIN = 30  # an error estimate magnifies noise; refining below this chases it
+_SUM_ROUNDING = 2e-13  # relative, of a double sum over a table: about 1000 EPS
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -170,51 +172,72 @@ def assemble(
     )
 
 
+def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
+    a, b = 1.0 * ranks, 1.0 * (n - ranks + 1)  # rank i is Q(Beta(a, b))
+    base = _quick_quantiles(unscaled(law)[0], a, b)
+    means = power_means(base, [1, 2], a, b)
+    (shift, root), (mean_error, square_error) = means.roots, means.errors
+    mean, variance = means.centre + shift, (root - shift) * (root + shift)
+
+    spread, noise = _spread_and_noise(base, a, b, mean, variance)
+    cov_noise = np.outer(noise, spread) + np.outer(spread, noise)
+    tolerance = _TARGET * np.outer(spread, spread) + _NOISE_MARGIN * cov_noise
+    indices = base.tail_indices()
+    decay = tail_decay(indices, n, ranks)
+    tolerance[np.minimum(*decay) <= 0] = np.nan
+
+    known = Marginals(base, n, ranks, mean, _reach(base))
+    cov, cov_error = (upper + upper.T for upper in covariances(known, tolerance / 2))
+    share = 4 * _share_beyond(known.reach, beta_centre(a, b)[0], decay) + _SUM_ROUNDING
+    size = np.abs(cov) + np.outer(spread, spread)
+    cov_error += share * size + np.outer(mean_error, mean_error)
+    np.fill_diagonal(cov, variance)
+    np.fill_diagonal(cov_error, square_error + 2 * np.abs(shift) * mean_error)
+
+    mean_tolerance = _TARGET * spread + _NOISE_MARGIN * noise
+    _warn_if_missed(mean_error / mean_tolerance, cov_error / tolerance)
+    values = mean, cov, mean_error + noise, cov_error + cov_noise
+    return assemble(law, n, ranks, indices, values)
+
+
 def _reach(law: Law) -> tuple[float, float]:
     low, high = reach(law)
     return low[0], high[0]
 
 
-def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
-    base = unscaled(law)[0]
-    a, b = 1.0 * ranks, 1.0 * (n - ranks + 1)
-    if base.holds(Adapted):
-        needed = extent(base, _reach(base), a[[0, -1]], b[[0, -1]])
-        base = Tabulated(base, -next_reach(-needed[0]), next_reach(needed[1]))
-    means = power_means(base, [1, 2], a, b)
-    (shift, root), (mean_error, square_error) = means.roots, means.errors
-    mean, variance = means.centre + shift, (root - shift) * (root + shift)
+def _quick_quantiles(law: Law, a: Array, b: Array) -> Law:
+    """Return `law`, or a table of it if its quantiles come from SciPy."""
+    if not law.holds(Adapted):
+        return law
+    low, high = extent(law, _reach(law), a[[0, -1]], b[[0, -1]])
+    return Tabulated(law, -next_reach(-low), next_reach(high))
 
+
+def _spread_and_noise(
+    law: Law, a: Array, b: Array, mean: Array, variance: Array
+) -> tuple[Array, Array]:
+    """Return each rank's spread, and the error that no refinement can remove."""
     mode, width = beta_centre(a, b)
-    spread = (base.from_log_odds(mode + width) - base.from_log_odds(mode - width)) / 2
-    slope = spread / width
-    spread = np.where(np.isfinite(variance), np.sqrt(variance), spread)
-    # The rounding of a quantile and of its argument, which no refinement can remove.
-    noise = 8 * EPS * (np.abs(mean) + slope * (1 + np.abs(mode)) + spread)
-    if isinstance(base, Tabulated):
-        noise += np.nan_to_num(base.error(a, b, mean, spread))
-    cov_noise = np.outer(noise, spread) + np.outer(spread, noise)
-    tolerance = _TARGET * np.outer(spread, spread) + 30 * cov_noise
+    central = (law.from_log_odds(mode + width) - law.from_log_odds(mode - width)) / 2
+    spread = np.where(np.isfinite(variance), np.sqrt(variance), central)
+    # The rounding of a quantile and of its argument.
+    noise = 8 * EPS * (np.abs(mean) + central / width * (1 + np.abs(mode)) + spread)
+    if isinstance(law, Tabulated):
+        noise += np.nan_to_num(law.error(a, b, mean, spread))
+    return spread, noise
 
-    indices = base.tail_indices()
-    decay = tail_decay(indices, n, ranks)
-    tolerance[np.minimum(*decay) <= 0] = np.nan
-    low, high = _reach(base)
-    upper, error = covariances(
-        Marginals(base, n, ranks, mean, (low, high)), tolerance / 2
-    )
-    cov, cov_error = upper + upper.T, error + error.T
-    # What a power tail holds beyond the end of the grids, as a share of the whole.
-    peaks = np.minimum.outer(mode, mode), np.maximum.outer(mode, mode)
-    beyond = 1 / np.expm1(decay[0] * (peaks[0] - low)) + 1 / np.expm1(
-        decay[1] * (high - peaks[1])
-    )
-    size = np.abs(cov) + np.outer(spread, spread)
-    cov_error += (4 * np.abs(beyond) + 2e-13) * size + np.outer(mean_error, mean_error)
-    np.fill_diagonal(cov, variance)
-    np.fill_diagonal(cov_error, square_error + 2 * np.abs(shift) * mean_error)
 
-    misses = [mean_error / (_TARGET * spread + 30 * noise), cov_error / tolerance]
+def _share_beyond(
+    ends: tuple[float, float], mode: Array, decay: tuple[Array, Array]
+) -> Array:
+    """Return the share of each product moment that power tails hold past the grids."""
+    left = decay[0] * (np.minimum.outer(mode, mode) - ends[0])
+    right = decay[1] * (ends[1] - np.maximum.outer(mode, mode))
+    return np.abs(1 / np.expm1(left) + 1 / np.expm1(right))
+
+
+def _warn_if_missed(*misses: Array) -> None:
+    """Warn if any error, as a multiple of its tolerance, is above 1."""
     worst = max(np.fmax.reduce(miss, axis=None, initial=0) for miss in misses)
     if worst > 1:
         warn(
@@ -222,6 +245,3 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
             f"not {_TARGET:.0e}: the density may have a kink, or a moment may barely "
             "exist. See mean_error and cov_error"
         )
-    return assemble(
-        law, n, ranks, indices, (mean, cov, mean_error + noise, cov_error + cov_noise)
-    )
