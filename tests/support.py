@@ -39,6 +39,9 @@ def dataset(name):
     }
 
 
+BEARINGS = dataset("ball_bearings")["data"].to_numpy()
+
+
 def assert_follows(sample, cdf):
     """Accept the law, and show that the sample can tell it from a slightly wrong one."""
     u = cdf(np.asarray(sample))

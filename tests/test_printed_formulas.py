@@ -88,9 +88,8 @@ def test_validation_catches_a_scale_that_is_off_by_three_percent():
 def test_misprinted_distribution_functions():
     x = np.linspace(0.05, 3, 20)
     s = np.exp(-(x**C))
-    assert_close(
-        np.expm1(LAM * s) / np.expm1(LAM), lifemix.poisson_weibull_min.sf(x, LAM, C)
-    )  # (2.7)
+    printed = np.expm1(LAM * s) / np.expm1(LAM)  # (2.7)
+    assert_close(printed, lifemix.poisson_weibull_min.sf(x, LAM, C))
     assert (1 / Q - P / Q / (1 - s)).min() < 0  # (2.8')
     assert_close(
         1 / Q - P / Q / (1 - Q * s), lifemix.geometric_weibull_min.cdf(x, P, C)

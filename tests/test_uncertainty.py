@@ -8,10 +8,9 @@ import lifemix
 from lifemix import fit
 from lifemix.inference._nonparametric import empirical_survival
 
-from .support import ALPHA, assert_close, assert_rate, dataset
+from .support import ALPHA, BEARINGS, assert_close, assert_rate, dataset
 
 CUT = stats.chi2.ppf(0.95, 1) / 2
-BEARINGS = dataset("ball_bearings")["data"].to_numpy()
 
 
 @pytest.mark.parametrize(

@@ -28,9 +28,8 @@ SECTIONS = {
 }
 
 names = sys.argv[1:] or list(SECTIONS)
-SECTIONS |= {
-    study.__name__: study for study in (accuracy, controls, coverage)
-}  # by name only
+# The studies time nothing and take long, so they run only when named.
+SECTIONS |= {study.__name__: study for study in (accuracy, controls, coverage)}
 if not set(names) <= set(SECTIONS):
     sys.exit(f"the sections are: {', '.join(SECTIONS)}")
 print(
