@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import lifemix
-from lifemix._core import floats
+from lifemix._core import floats, lookup
 
 from . import definitions
 from .definitions import COMPOUNDS, FAMILIES
@@ -85,11 +85,14 @@ def test_one_component_is_the_target(name):
         assert_close(getattr(dist, method)(x), getattr(target, method)(x))
 
 
+@pytest.mark.parametrize("ordinary", [0, 130_000])
 @pytest.mark.parametrize("k", [0, 1e-6, 0.1, 2, 50, 1000, 1e6])
-def test_the_table_of_quantiles_agrees_with_the_iteration(k):
-    q = floats.logistic(np.random.default_rng(0).uniform(-45, 36, 10_000))
+def test_tables_of_quantiles_agree_with_the_iteration(k, ordinary, monkeypatch):
+    monkeypatch.setattr(lookup, "ENABLED", True)
+    rng = np.random.default_rng(0)
+    q = np.append(floats.logistic(rng.uniform(-45, 36, 10_000)), rng.random(ordinary))
     for method in (lifemix.invgauss3.ppf, lifemix.invgauss3.isf):
-        iterated = np.concatenate([method(part, k) for part in np.split(q, 5)])
+        iterated = np.concatenate([method(part, k) for part in q.reshape(-1, 2000)])
         # Where a quantile passes through 0, the error must be judged in probability.
         with np.errstate(divide="ignore"):
             slack = 1e-13 * np.minimum(q, 1 - q) / lifemix.invgauss3.pdf(iterated, k)

@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from .aliases import Array, Random, Real
+from .floats import strictly_above
 from .law import Law
+from .lookup import lookup
+from .scaled import unscaled
 
 # A kernel's few temporaries of this length fit in a 1 MB level-2 cache.
 BLOCK = 16_000
 # For work that threads may share. NumPy takes the interpreter's lock between calls, and
 # two threads on shorter blocks spend their gain in waiting for it.
 WIDE_BLOCK = 2**16
+_EVEN = np.linspace(0, 1, 256)  # stands for uniforms that are yet to be drawn
 
 
 def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
@@ -24,7 +28,7 @@ def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
 
 def evaluate(law: Law, method: str, x: Array) -> Real:
     """Return ``law.method(x)``, with broadcasting, in little more than its memory."""
-    elements = law.elements()
+    elements, table = law.elements(), lookup(law, method, x, x.size)
     operands: list[Any] = [x, elements, None]
     blocks = np.nditer(
         operands,
@@ -33,12 +37,12 @@ def evaluate(law: Law, method: str, x: Array) -> Real:
         op_dtypes=[np.float64, np.intp, np.float64],
         casting="unsafe",
         order="C",
-        buffersize=BLOCK,
+        buffersize=WIDE_BLOCK if table else BLOCK,
     )
     with blocks, np.errstate(all="ignore"):
         for points, index, out in blocks:
             part = law.take(index) if elements.ndim else law
-            out[...] = getattr(part, method)(points)
+            out[...] = (table or getattr(part, method))(points)
         return blocks.operands[2][()]
 
 
@@ -55,13 +59,16 @@ def draw(
     """
     out = np.empty(math.prod(shape))
     index = np.broadcast_to(law.elements(), shape).flat if law.shape else None
+    inverts = invert or type(unscaled(law)[0]).sample is Law.sample
+    table = lookup(law, "invert_uniforms", _EVEN, out.size) if inverts else None
     with np.errstate(all="ignore"):
-        for block in slices(out.size, step):
+        for block in slices(out.size, WIDE_BLOCK if table else step):
             part = law if index is None else law.take(index[block])
             size = (block.stop - block.start,)
-            out[block] = (
-                part.invert_uniforms(rng.random(size))
-                if invert
-                else part.sample(rng, size)
-            )
+            if invert:
+                out[block] = (table or part.invert_uniforms)(rng.random(size))
+            elif table:
+                out[block] = strictly_above(table(rng.random(size)), law.support()[0])
+            else:
+                out[block] = part.sample(rng, size)
     return out.reshape(shape)

@@ -89,6 +89,10 @@ class HazardLaw(Law):
     def from_uniform(self, u: Real, upper: bool) -> Real:
         return self._from_cumulative(-np.log(u) if upper else -np.log1p(-u))
 
+    def invert_uniforms(self, u: Real) -> Real:
+        # For a generator's uniforms, 1 - u is exact, and log is faster than log1p.
+        return self._mend(self.from_uniform(1 - u, upper=True), u, Law.ppf)
+
     def density(self, x: Real) -> Real:
         return self.odds_and_density(x)[1]
 

@@ -13,6 +13,7 @@ from scipy import special
 from .._core.aliases import Array, Random, Real
 from .._core.floats import log1p_exp, strictly_above, trusted
 from .._core.law import Law
+from .._core.piecewise import horner
 from .._core.quadrature import short_average
 from .._core.roots import solve
 from ._normal import log_phi, mills, normal_quantile
@@ -152,13 +153,8 @@ def _table(k: float) -> Array:
 def _interpolate(table: Array, t: Array) -> Array:
     position = np.arcsinh(t) * (_CELLS / 2 / _REACH)
     cell = np.floor(position)
-    offset = position - cell - 0.5
     index = (cell + (_CELLS // 2 + 1)).astype(np.intp)
-    a = table[0].take(index, mode="clip")
-    for coefficients in table[1:]:
-        a *= offset
-        a += coefficients.take(index, mode="clip")
-    return a
+    return horner(table, index, position - cell - 0.5)
 
 
 def _mills_descent(x: Array) -> Array:

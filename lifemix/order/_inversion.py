@@ -5,6 +5,7 @@ import numpy as np
 from .._core.aliases import Array
 from .._core.blocks import WIDE_BLOCK, slices
 from .._core.law import Law
+from .._core.lookup import lookup
 
 
 def invert(law: Law, hazards: Array) -> Array:
@@ -14,14 +15,14 @@ def invert(law: Law, hazards: Array) -> Array:
     """
     rows, width = hazards.shape
     elements = law.elements().size
+    table = lookup(law, "inverse_cumulative_hazard", hazards, hazards.size)
     for band in slices(rows, WIDE_BLOCK // width):
         part = law
         if law.shape:
             part = law.take(np.arange(band.start, band.stop)[:, None] % elements)
+        inverse = table or part.inverse_cumulative_hazard
         for columns in slices(width, WIDE_BLOCK):
-            hazards[band, columns] = part.inverse_cumulative_hazard(
-                hazards[band, columns]
-            )
+            hazards[band, columns] = inverse(hazards[band, columns])
     # Rounding in a quantile function can swap values that are a few floats apart.
     if (hazards[:, 1:] < hazards[:, :-1]).any():
         np.maximum.accumulate(hazards, axis=1, out=hazards)

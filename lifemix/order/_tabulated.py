@@ -18,6 +18,7 @@ class Tabulated(Law):
     """The quantiles of `law` between two log-odds, in adaptive Chebyshev panels."""
 
     def __init__(self, law: Law, low: float, high: float) -> None:
+        self.original = law  # so that `holds` tells where the values come from
         self._indices = law.tail_indices()
         edges = np.linspace(low, high, int(min(high - low, 200) / 2) + 2)
         start, width = edges[:-1], np.diff(edges)

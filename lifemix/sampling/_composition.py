@@ -59,9 +59,7 @@ class CompositionSampler(Sampler):
 
 def _compose(law: Extreme, rng: np.random.Generator, size: int) -> Array:
     """Stream the lifetimes in blocks, so that even one huge count needs little memory."""
-    counts = law.count.sample(rng, size)
-    ends = np.cumsum(counts)
-    starts = ends - counts
+    ends = np.cumsum(law.count.sample(rng, size))
     pick, neutral = (
         (np.minimum, np.inf) if law.extreme == "min" else (np.maximum, -np.inf)
     )
@@ -70,6 +68,6 @@ def _compose(law: Extreme, rng: np.random.Generator, size: int) -> Array:
         lifetimes = law.target.sample(rng, (block.stop - block.start,))
         first, last = np.searchsorted(ends, [block.start, block.stop - 1], side="right")
         systems = slice(first, last + 1)
-        offsets = np.maximum(starts[systems] - block.start, 0)
+        offsets = np.append(0, ends[first:last] - block.start)
         pick(out[systems], pick.reduceat(lifetimes, offsets), out=out[systems])
     return out

@@ -5,7 +5,9 @@ import sys
 import numpy as np
 import scipy
 
-from .distributions import evaluation, invgauss, rvs, scalars
+from lifemix._core import lookup
+
+from .distributions import evaluation, invgauss, rvs, scalars, sizes
 from .fitting import fitting
 from .order import moments, order
 from .samplers import memory, samplers, workers
@@ -15,6 +17,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         evaluation,
+        sizes,
         scalars,
         rvs,
         invgauss,
@@ -34,7 +37,8 @@ if not set(names) <= set(SECTIONS):
     sys.exit(f"the sections are: {', '.join(SECTIONS)}")
 print(
     f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy "
-    f"{scipy.__version__}, {os.cpu_count()} cores, {platform.machine()}"
+    f"{scipy.__version__}, {os.cpu_count()} cores, {platform.machine()}, "
+    f"tables {'on' if lookup.ENABLED else 'off'}"
 )
 for name in names:
     SECTIONS[name]()

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.stats.sampling import NumericalInversePolynomial
 
 import lifemix
+from lifemix._core import lookup
 
 from .textbook import pairs
 from .timing import compare, heading
@@ -23,6 +24,26 @@ def evaluation():
             at = u if method == "ppf" else x
             calls = (partial(getattr(dist, method), at) for dist in (ours, peer))
             compare(f"{name}.{method}", *calls, 2)
+
+
+def sizes():
+    heading("poisson_weibull_min by size, every table built afresh, against textbook")
+    rng = np.random.default_rng(0)
+    _, ours, peer = next(pairs())
+    for size in (10**3, 10**4, 10**5, 2 * 10**5, POINTS):
+        u = rng.random(size)
+        for method, args in (
+            ("cdf", [ours.ppf(u)]),
+            ("ppf", [u]),
+            ("rvs", [size, rng]),
+        ):
+            calls = (partial(afresh, getattr(d, method), *args) for d in (ours, peer))
+            compare(f"{method} at {size:.0e}", *calls)
+
+
+def afresh(function, *args):
+    lookup._table.cache_clear()
+    return function(*args)
 
 
 def scalars():
