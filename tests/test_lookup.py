@@ -146,3 +146,20 @@ def test_a_polynomial_is_exact_or_absent():
         assert_close(y[found], function(x[found]), rtol=3 * EPS)
     assert np.isnan(Piecewise(lambda x: np.sin(1e4 * x), 1.0, 8.0)(x)).all()
     assert np.isnan(Piecewise(np.sqrt, 1.0, 1 + EPS)(x)).all()
+
+
+@pytest.mark.parametrize(
+    ("platform", "simd", "vectorised"),
+    [
+        ("linux", {"baseline": ["SSE2"], "found": ["AVX2", "AVX512_SKX"]}, True),
+        ("linux", {"baseline": ["X86_V4"]}, True),
+        ("linux", {"found": ["X86_V3"], "not found": ["X86_V4"]}, False),
+        ("win32", {"found": ["X86_V4"]}, False),
+        ("darwin", {}, False),
+    ],
+)
+def test_vector_code_is_recognised(platform, simd, vectorised):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": simd})
+        patch.setattr("sys.platform", platform)
+        assert lookup._numpy_is_vectorised() is vectorised

@@ -14,7 +14,7 @@ from .piecewise import Piecewise
 from .scaled import scaled, unscaled
 from .sources import Source
 
-_WORTH_A_TABLE = 2**17  # points; building one costs about half as many
+_WORTH_A_TABLE = 2**16  # points; building one costs about as many
 _REACH = 2.0**16  # in odds, either way from even
 _PROBES = 256
 _MOST_MISSED = 0.3  # beyond this share, reading a table first is a waste

@@ -77,14 +77,20 @@ class Family(rv_continuous):
     @np.errstate(all="ignore")
     def _public(self, method: str, x: Any, args: Any, kwds: Any) -> Real:
         shapes, loc, scale = self._parse_args(*args, **kwds)
-        values, domains = (*shapes, loc, scale), (*self.domains, _LOC, _SCALE)
-        for value, domain in zip(values, domains, strict=True):
-            if not (isinstance(value, _SCALARS) and domain.contains(value)):
-                return self._broadcast(method, x, values)
-        law = scaled(self.law(*map(np.float64, shapes)), float(loc), float(scale))
+        law = self._scalar_law(shapes, loc, scale)
+        if law is None:
+            return self._broadcast(method, x, (*shapes, loc, scale))
         if isinstance(x, _SCALARS):
             return getattr(law, method)(np.float64(x))[()]
         return evaluate(law, method, real_array("x", x))
+
+    def _scalar_law(self, shapes: Sequence[Any], loc: Any, scale: Any) -> Law | None:
+        """Return the law if every parameter is a valid scalar: the fast path."""
+        values, domains = (*shapes, loc, scale), (*self.domains, _LOC, _SCALE)
+        for value, domain in zip(values, domains, strict=True):
+            if not (isinstance(value, _SCALARS) and domain.contains(value)):
+                return None
+        return scaled(self.law(*map(np.float64, shapes)), float(loc), float(scale))
 
     def _broadcast(self, method: str, x: Any, values: Sequence[Any]) -> Real:
         """Evaluate with parameters that may be arrays, or invalid."""
@@ -110,15 +116,19 @@ class Family(rv_continuous):
         count = len(self.domains) + 2
         size = kwds.pop("size", None) if len(args) <= count else args[count]
         shapes, loc, scale = self._parse_args(*args[:count], **kwds)
-        domains = (*self.domains, _LOC, Shape("scale", inclusive=(True, False)))
-        *shapes, loc, scale = arrays = self._checked(domains, (*shapes, loc, scale))
-        own = np.broadcast_shapes(*map(np.shape, arrays))
+        law = self._scalar_law(shapes, loc, scale)
+        own: tuple[int, ...] = ()
+        if law is None:
+            domains = (*self.domains, _LOC, Shape("scale", inclusive=(True, False)))
+            *shapes, loc, scale = arrays = self._checked(domains, (*shapes, loc, scale))
+            own = np.broadcast_shapes(*map(np.shape, arrays))
+            law = scaled(self.law(*shapes), loc, scale)
         shape = own if size is None else _broadcast_size(sample_shape(size), own)
         check_output(shape)
-        if np.all(scale == 0):
+        if not np.count_nonzero(scale):
             return loc + np.zeros(shape)
         rng = self.random_state if seed is None else legacy_generator(seed)
-        return draw(scaled(self.law(*shapes), loc, scale), rng, shape)[()]
+        return draw(law, rng, shape)[()]
 
     def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
         """Return maximum-likelihood estimates of the shapes, ``loc`` and ``scale``.

@@ -52,6 +52,7 @@ def scalars():
         for method in ("pdf", "cdf", "ppf"):
             calls = (partial(getattr(dist, method), 0.7) for dist in (ours, peer))
             compare(f"{name}.{method}", *calls, 3)
+        compare(f"{name}.rvs", ours.rvs, peer.rvs)
 
 
 def rvs():
