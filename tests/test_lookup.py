@@ -13,6 +13,7 @@ from lifemix._core import lookup
 from lifemix._core.floats import EPS, logistic
 from lifemix._core.piecewise import Piecewise
 from lifemix.distributions._adapt import continuous_law
+from lifemix.distributions._targets import Weibull
 
 from . import definitions
 from .support import SHAPES, assert_close, assert_follows, frozen
@@ -120,6 +121,26 @@ def test_workers_that_each_build_a_table_give_the_same_bits():
 
     with ThreadPoolExecutor(3) as pool:
         assert (draw(pool) == draw(1)).all()
+
+
+def test_a_table_is_shared_by_equal_laws_and_by_no_others():
+    def redefined(stretch):
+        class Local(Weibull):  # does not pickle, and has the same name each time
+            def from_odds(self, odds):
+                return stretch * super().from_odds(odds)
+
+        return Local
+
+    q = np.linspace(0.01, 0.99, 100)
+    lookup._table.cache_clear()
+    for stretch in (1, 2):
+        kind = redefined(stretch)
+        for c in (2.0, 2.0, np.array(2 + 1e-11), np.array(2 + 2e-11)):
+            expected = stretch * (-np.log1p(-q)) ** (1 / c)
+            assert_close(
+                lookup.lookup(kind(c), "ppf", q, MANY)(q), expected, rtol=1e-14
+            )
+    assert lookup._table.cache_info().hits == 2
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """Many values of one law, read from a table where that beats NumPy's own functions."""
 
-import pickle
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -51,8 +51,8 @@ def lookup(
     if not ENABLED or count < _WORTH_A_TABLE or law.shape or law.holds(Source):
         return None
     base, loc, scale = unscaled(law)
-    # Laws do not hash, but their pickles do, in whichever process a chunk runs.
-    key = pickle.dumps(scaled(base, 0.0, scale))
+    unshifted = scaled(base, 0.0, scale)
+    key = _Key(unshifted.fingerprint(), unshifted)
     table = _table(key, "from_odds" if method in _ODDS else method)
     if table is None:
         return None
@@ -69,9 +69,17 @@ def lookup(
     return lambda x: law._mend(read(x), x, getattr(type(law), method))
 
 
+@dataclass(frozen=True)
+class _Key:
+    """A law, compared by value: every call and every chunk makes its own copy."""
+
+    fingerprint: tuple[object, ...]
+    law: Law = field(compare=False)
+
+
 @lru_cache(maxsize=16)  # at most 5 MB
-def _table(pickled_law: bytes, method: str) -> Piecewise | None:
-    law: Law = pickle.loads(pickled_law)
+def _table(key: _Key, method: str) -> Piecewise | None:
+    law = key.law
     ends: Real = np.array([1 / _REACH, _REACH])
     if method == "inverse_cumulative_hazard":
         ends = np.log1p(ends)

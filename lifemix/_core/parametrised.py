@@ -25,6 +25,15 @@ class Parametrised:
         """Tell whether this object, or one inside it, is of that `kind`."""
         return any(isinstance(part, kind) for part in _parts(self))
 
+    def fingerprint(self) -> tuple[object, ...]:
+        """Return a key that objects of the same classes and scalar parameters share."""
+        return tuple(
+            type(part)
+            if isinstance(part, Parametrised | tuple)
+            else np.asarray(part).tobytes()
+            for part in _parts(self)
+        )
+
     def elements(self) -> Array:
         """Return the flat index of each element, in the parameters' shape."""
         shape = self.shape
