@@ -1,5 +1,6 @@
 """Awkward arrays, threads, and the limits on size."""
 
+import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -205,3 +206,28 @@ def test_results_do_not_alias_the_callers_arrays():
 def test_work_past_a_limit_is_refused(job):
     with pytest.raises(ValueError, match="limit"):
         job()
+
+
+def test_overlapping_calls_leave_each_threads_error_settings_alone():
+    both_inside = threading.Barrier(2, timeout=30)
+
+    class Points:
+        def __array__(self, dtype=None, copy=None):
+            both_inside.wait()
+            return np.array([1.0, 2.0])
+
+    def settings_after_a_call(mode):
+        with np.errstate(all=mode):
+            DIST.cdf(Points())
+            return set(np.geterr().values())
+
+    with ThreadPoolExecutor(2) as pool:
+        after = list(pool.map(settings_after_a_call, ["raise", "warn"]))
+    assert after == [{"raise"}, {"warn"}]
+
+
+def test_a_nested_call_leaves_the_error_settings_alone():
+    family = stats.make_distribution(lifemix.poisson_weibull_min)
+    with np.errstate(all="warn"):
+        lifemix.residual_life(family(lam=2, c=1.5), 1).cdf(1)
+        assert set(np.geterr().values()) == {"warn"}

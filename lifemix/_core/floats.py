@@ -1,5 +1,9 @@
 """Delicate floating-point arithmetic. Callers silence NumPy's warnings."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
 import numpy as np
 
 from .aliases import Real
@@ -10,6 +14,24 @@ TINY = 1e-270
 HUGE = 1 / TINY
 # Below this, exp(y) < EPS / 2, so expm1 and log1p return their argument.
 _LINEAR = -37.0
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Run `function` with NumPy's warnings off.
+
+    Before NumPy 2, `errstate` as a decorator keeps one saved state for all calls, so
+    nested or concurrent ones would restore each other's settings.
+    """
+
+    @wraps(function)
+    def quiet(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwds)
+
+    return quiet
 
 
 def trusted(a: Real) -> Real:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from .aliases import Array, Real
-from .floats import trusted
+from .floats import quietly, trusted
 from .law import Law
 from .piecewise import Piecewise
 from .scaled import scaled, unscaled
@@ -42,7 +42,7 @@ def _numpy_is_vectorised() -> bool:
 ENABLED = not _numpy_is_vectorised()
 
 
-@np.errstate(all="ignore")
+@quietly
 def lookup(
     law: Law, method: str, points: Array, count: int
 ) -> Callable[[Array], Array] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .aliases import Array, Dist, Real
+from .floats import quietly
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def shape_names(family: Dist) -> list[str]:
     return family.shapes.replace(",", " ").split() if family.shapes else []
 
 
-@np.errstate(all="ignore")
+@quietly
 def shape_infos(family: Dist) -> list[ShapeInfo]:
     """Return the domains of a family's shapes, guessed if it does not declare them."""
     if hasattr(family, "_shape_info"):

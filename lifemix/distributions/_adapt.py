@@ -11,6 +11,7 @@ from .._core.adapter import Adapted
 from .._core.aliases import Dist, Real
 from .._core.checks import float_array, require
 from .._core.discrete import BareSampler, Discrete
+from .._core.floats import quietly
 from .._core.law import Law
 from .._core.scaled import Scaled, scaled
 from .._core.scipy_private import defines, parameters, shape_infos, shape_names
@@ -110,7 +111,7 @@ def _check_shapes(family: Dist, shapes: list[Real], name: str) -> None:
         raise ValueError(f"{name} has invalid shapes for {family.name}: {listed}")
 
 
-@np.errstate(all="ignore")
+@quietly
 def any_law(dist: Dist, name: str = "dist") -> Law:
     """Return the law of a `dist` that may be discrete, or only a sampler."""
     if classic := unpack(dist, name):

@@ -9,6 +9,7 @@ from scipy import stats
 
 from .._core.aliases import Array, Dist, Real
 from .._core.checks import choice, finite_array, float_array, require
+from .._core.floats import quietly
 from .._core.law import Law
 from .._core.scipy_private import parameters
 from .._likelihood.axes import Shape
@@ -56,7 +57,7 @@ class DerivedFamily(Family):
         law = self._source_law
         return self(law.elements(), value) if law.shape else self(value[()])
 
-    @np.errstate(all="ignore")
+    @quietly
     def _get_support(self, *args: Any, **named: Any) -> tuple[Real, Real]:
         return self.law(*self._shapes(args, named)).support()
 

@@ -15,6 +15,7 @@ from .._core.checks import (
     require,
     sample_shape,
 )
+from .._core.floats import quietly
 from .._core.law import Law
 from .._core.moments import entropy, power_means, summary
 from .._core.scaled import scaled
@@ -74,7 +75,7 @@ class Family(rv_continuous):
     def isf(self, q: Any, *args: Any, **kwds: Any) -> Real:
         return self._public("isf", q, args, kwds)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _public(self, method: str, x: Any, args: Any, kwds: Any) -> Real:
         shapes, loc, scale = self._parse_args(*args, **kwds)
         law = self._scalar_law(shapes, loc, scale)
@@ -109,7 +110,7 @@ class Family(rv_continuous):
         out[valid] = self._broadcast(method, points[valid], [a[valid] for a in arrays])
         return out[()]
 
-    @np.errstate(all="ignore")
+    @quietly
     def rvs(self, *args: Any, **kwds: Any) -> Real:
         """Draw random variates. The arguments are those of ``rv_continuous.rvs``."""
         seed = kwds.pop("random_state", None)
@@ -150,8 +151,8 @@ class Family(rv_continuous):
         return self.ppf(tail, *args, **kwds), self.isf(tail, *args, **kwds)
 
     # SciPy's own arithmetic on an infinite moment would leak NumPy's warnings.
-    stats = np.errstate(all="ignore")(rv_continuous.stats)
-    moment = np.errstate(all="ignore")(rv_continuous.moment)
+    stats = quietly(rv_continuous.stats)
+    moment = quietly(rv_continuous.moment)
 
     def _checked(self, domains: Sequence[Shape], values: Sequence[Any]) -> list[Real]:
         arrays = [
@@ -192,7 +193,7 @@ class Family(rv_continuous):
     def _isf(self, q: Any, *args: Any, **named: Any) -> Real:
         return self._public("isf", q, args, named)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _rvs(
         self, *args: Any, size: Any = (), random_state: Any = None, **named: Any
     ) -> Real:
@@ -204,7 +205,7 @@ class Family(rv_continuous):
     def _argcheck(self, *args: Any) -> Array:
         return _contained(self.domains, self._shapes(args, {}))
 
-    @np.errstate(all="ignore")
+    @quietly
     def _stats(
         self, *args: Any, moments: str = "mvsk", **named: Any
     ) -> tuple[Real, ...]:
@@ -212,14 +213,14 @@ class Family(rv_continuous):
         values = summary(self.law(*self._shapes(args, named)), count)
         return (*values, *[None] * (4 - count))
 
-    @np.errstate(all="ignore")
+    @quietly
     def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
         law = self.law(*self._shapes(args, named))
         if n == 0:
             return np.ones(law.shape)
         return power_means(law, [int(n)], centre=0.0).roots.reshape(law.shape) ** int(n)
 
-    @np.errstate(all="ignore")
+    @quietly
     def _entropy(self, *args: Any, **named: Any) -> Real:
         law = self.law(*self._shapes(args, named))
         values = [entropy(law.take(i)) for i in law.elements().flat]

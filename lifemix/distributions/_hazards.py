@@ -7,6 +7,7 @@ import numpy as np
 from .._core.aliases import Dist, Real
 from .._core.blocks import evaluate
 from .._core.checks import finite_array, float_array, require
+from .._core.floats import quietly
 from .._core.moments import summary
 from ._adapt import continuous_law
 from ._residual import check_age, time_left
@@ -92,7 +93,7 @@ def inverse_cumulative_hazard(dist: Dist, h: Any) -> Real:
     return evaluate(law, "inverse_cumulative_hazard", hazards)
 
 
-@np.errstate(all="ignore")
+@quietly
 def mean_residual_life(dist: Dist, age: Any) -> Real:
     """Return the expected time left at `age`; inf if the tail is too heavy.
 

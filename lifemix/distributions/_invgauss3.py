@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.aliases import Dist, Real
 from .._core.checks import finite_array, float_array, require
+from .._core.floats import quietly
 from .._core.law import Law
 from .._likelihood.axes import Shape
 from ._family import Family
@@ -77,7 +78,7 @@ class InvGauss3(Family):
         # The mean is rounded as the support will be, so a threshold of 0 stays 0.
         return self(k, loc=threshold + 3 / k * scale, scale=scale)
 
-    @np.errstate(all="ignore")
+    @quietly
     def mode(self, k: Any, loc: Any = 0, scale: Any = 1) -> Real:
         """Return the most likely value.
 
@@ -104,7 +105,7 @@ class InvGauss3(Family):
         valid = self._argcheck(k) & (scale > 0)
         return np.where(valid, float_array("loc", loc) + scale * mode, np.nan)[()]
 
-    @np.errstate(all="ignore")
+    @quietly
     def _get_support(self, *args: Any, **named: Any) -> tuple[Real, Real]:
         return self.law(*self._shapes(args, named)).support()
 
@@ -114,7 +115,7 @@ class InvGauss3(Family):
         (k,) = self._shapes(args, named)
         return 0 * k, 1 + 0 * k, k + 0, 5 * k * k / 3
 
-    @np.errstate(all="ignore")
+    @quietly
     def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
         (k,) = self._shapes(args, named)
         cumulants, moments = {2: 1 + 0 * k}, [1 + 0 * k, 0 * k]

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._core.aliases import Dist, Real
+from .._core.floats import quietly
 from .._core.law import Law
 from .._core.parametrised import Parametrised
 from .._core.scaled import scaled, unscaled
@@ -29,7 +28,7 @@ def as_extreme(law: Law) -> Extreme | None:
     return Extreme(scaled(base.target, loc, scale), base.count, base.extreme)
 
 
-@np.errstate(all="ignore")
+@quietly
 def as_survivors(dist: Dist) -> Survivors | None:
     """Return a residual life as the survivors of its parent; None for others."""
     classic = unpack(dist)

@@ -20,6 +20,7 @@ from .._core.checks import (
     warn,
     whole,
 )
+from .._core.floats import quietly
 from .._core.law import Law
 from .._core.workers import CHUNK, draw_rows
 from ..distributions._adapt import any_law, invertible_law
@@ -155,7 +156,7 @@ def _read_uniforms(uniforms: Any, rng: Seed) -> Array:
     return values
 
 
-@np.errstate(all="ignore")
+@quietly
 def _from_uniforms(
     law: Law, n: int, ranks: Ranks, method: str, uniforms: Array, shape: tuple[int, ...]
 ) -> Array:
