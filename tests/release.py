@@ -9,6 +9,7 @@ import inspect
 import pickle
 from pathlib import Path
 
+import numpy as np
 from scipy import stats
 
 import lifemix
@@ -76,6 +77,66 @@ def specimens():
     }
 
 
+def composite_specimens():
+    """Return samplers that have been used, nested laws, and a fit that has been used."""
+    gamma, geom = stats.gamma(2, scale=3), stats.geom(0.3)
+    system = lifemix.compound(gamma, geom, "max")
+    used = lifemix.residual_life(gamma, 3)
+    compounds = {
+        "own compound": lifemix.poisson_weibull_min(2, 1.5, scale=3),
+        "array of compounds": lifemix.geometric_lomax_max([0.3, 0.6], 4, loc=1),
+        "SciPy's compound": system,
+        "compound of a residual life": lifemix.compound(used, stats.poisson(2), "min"),
+    }
+    residuals = {
+        "own Weibull residual": lifemix.conditional_weibull(2, 3, 1),
+        "own Pareto residual": lifemix.conditional_pareto(4, 2),
+        "SciPy's residual": used,
+        "residual of a compound": lifemix.residual_life(system, 2),
+        "residual of a residual": lifemix.residual_life(used, 1),
+    }
+    others = {"invgauss3": lifemix.invgauss3(2), "gamma": gamma, "normal": stats.norm}
+    laws = compounds | residuals | others
+    samplers = {}
+    for kind, dists in (
+        (lifemix.InversionSampler, laws | {"Poisson": stats.poisson(3)}),
+        (lifemix.CompositionSampler, compounds),
+        (lifemix.RejectionSampler, compounds | residuals),
+    ):
+        samplers |= {f"{kind.__name__}, {k}": kind(d, rng=0) for k, d in dists.items()}
+    # Any law is its own envelope, so these hold every kind of envelope.
+    for name, dist in laws.items():
+        samplers[f"envelope, {name}"] = lifemix.RejectionSampler(
+            dist, envelope=dist, bound=1.5, rng=0, max_draws=1e8
+        )
+    samplers["Laplace envelope"] = lifemix.RejectionSampler(
+        stats.norm(1, 2), envelope=stats.laplace(1, 2), bound=1.32, rng=0
+    )
+    samplers["bound alone"] = lifemix.RejectionSampler(system, bound=5, rng=0)
+    for sampler in samplers.values():
+        sampler.rvs(10)
+
+    result = lifemix.fit(
+        lifemix.geometric_weibull_min,
+        [150, 340, 560, 800, 1130, 1720, 2000],
+        failed=[1, 1, 1, 1, 1, 1, 0],
+        entry=[0, 0, 100, 0, 0, 500, 0],
+        counts=[1, 2, 1, 3, 1, 1, 4],
+        fixed={"p": 0.5},
+    )
+    result.confidence_interval(), result.sf_interval(500), result.dist.mean()
+    nested = {name: d for name, d in laws.items() if " of a " in name}
+    return samplers | nested | {"used fit": result, "family": lifemix.invgauss3}
+
+
+def sampler_readings(sampler):
+    """Leave out the draws, since those of a seed may change."""
+    given = [getattr(sampler, name, 0) for name in ("bound", "mean_count", "max_draws")]
+    state = sampler.rng.bit_generator.state["state"]["state"] % 997
+    rate = getattr(sampler, "acceptance_rate", 0)
+    return np.hstack([*given, state, rate, sampler.dist.median()])
+
+
 def readings(item):
     """Put an object to use, and return the numbers that it gives."""
     uses = {
@@ -95,7 +156,10 @@ def readings(item):
         ],
         "GoodnessOfFit": lambda: [item.statistic, item.pvalue],
         "Comparison": lambda: [*item.weights, item[0].dist.mean()],
+        "InvGauss3": lambda: [item.cdf(0.5, 2), item.mode(2)],
     }
+    if type(item).__name__.endswith("Sampler"):
+        return sampler_readings(item).tolist()
     use = uses.get(
         type(item).__name__, lambda: [item.cdf(0.01), item.isf(1e-9), item.mean()]
     )
