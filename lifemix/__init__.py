@@ -2,8 +2,11 @@
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
-from ._core.checks import LifemixWarning
+from . import pickling
+from ._runtime.checks import LifemixWarning
+from ._typing import Distribution, FrozenDistribution
 from .distributions import (
     compound,
     conditional_pareto,
@@ -50,7 +53,9 @@ __all__ = [
     "BlueResult",
     "Comparison",
     "CompositionSampler",
+    "Distribution",
     "FitResult",
+    "FrozenDistribution",
     "GoodnessOfFit",
     "InversionSampler",
     "LifeTest",
@@ -88,8 +93,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    # Matplotlib is slow to import, so the plots load on first use.
-    if name == "plot":
-        return importlib.import_module(".plot", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+pickling.restore_old_paths()
+
+if TYPE_CHECKING:
+    from . import plot as plot
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        # Matplotlib is slow to import, so the plots load on first use.
+        if name == "plot":
+            return importlib.import_module(".plot", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -36,6 +36,9 @@ def public_api():
     }
     lines = []
     for name, item in named.items():
+        if getattr(item, "_is_protocol", False):
+            lines.append(name)
+            continue
         if isinstance(item, stats.rv_continuous):
             lines.append(f"{name}({item.shapes})")
         elif dataclasses.is_dataclass(item):
@@ -167,8 +170,10 @@ def readings(item):
 
 
 if __name__ == "__main__":
-    (FIXTURES / "api.txt").write_text("\n".join(public_api()) + "\n")
-    stored = {name: (item, readings(item)) for name, item in specimens().items()}
+    items = specimens() | composite_specimens()
+    stored = {name: (item, readings(item)) for name, item in items.items()}
     # Mode "x": a released fixture is never written again.
+    with open(FIXTURES / f"{lifemix.__version__}.txt", "x") as file:
+        file.write("\n".join(public_api()) + "\n")
     with open(FIXTURES / f"{lifemix.__version__}.pickle", "xb") as file:
         pickle.dump(stored, file, protocol=4)

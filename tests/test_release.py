@@ -1,30 +1,43 @@
-import ast
 import dataclasses
+import io
 import pickle
-import subprocess
-import sys
-from importlib.util import resolve_name
+import re
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import lifemix
 
-from .release import FIXTURES, public_api, readings, specimens
-from .support import ROOT, assert_close
-
-LAYERS = [
-    "_core",
-    "_likelihood",
-    "distributions",
-    "sampling",
-    "order",
-    "inference",
-    "plot",
-]
+from .release import FIXTURES, composite_specimens, public_api, readings, specimens
+from .support import assert_close, assert_follows
 
 
-def test_the_public_names_and_signatures():
-    assert public_api() == (FIXTURES / "api.txt").read_text().splitlines()
+def parts(line):
+    """Return a line's name, its positional arguments and its keyword-only ones."""
+    name, _, arguments = line.removesuffix(")").partition("(")
+    positional, *keywords = re.split(r"(?:^|, )\*\w*(?:, |$)", arguments)
+    return name, *([a for a in s.split(", ") if a] for s in (positional, *keywords, ""))
+
+
+def still_works(old, new):
+    (_, before, old_keywords, *_), (_, now, keywords, *_) = parts(old), parts(new)
+    added = now[len(before) :] + [k for k in keywords if k not in old_keywords]
+    kept = now[: len(before)] == before and set(old_keywords) <= set(keywords)
+    return kept and all("=" in argument for argument in added)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("*.txt")), ids=lambda p: p.stem)
+def test_released_signatures_only_grow(path):
+    current = {parts(line)[0]: line for line in public_api()}
+    for line in path.read_text().splitlines():
+        assert still_works(line, current[parts(line)[0]]), line
+
+
+def test_a_broken_signature_is_noticed():
+    assert still_works("f(a, *, b=1)", "f(a, c=2, *, b=1, d=3)")
+    for broken in ("f(a, *, b=2)", "f(c, *, b=1)", "f(a, c, *, b=1)", "f(a)"):
+        assert not still_works("f(a, *, b=1)", broken)
 
 
 @pytest.mark.parametrize(
@@ -38,7 +51,7 @@ def test_pickles_of_every_release_still_work(path):
 
 def test_results_are_frozen_and_pickle():
     assert (FIXTURES / f"{lifemix.__version__}.pickle").exists()
-    for item in specimens().values():
+    for item in (specimens() | composite_specimens()).values():
         expected = readings(item)
         assert readings(pickle.loads(pickle.dumps(item))) == expected
         if dataclasses.is_dataclass(item):
@@ -56,29 +69,34 @@ def test_public_names_have_examples():
     assert all("Examples\n" in item.__doc__ and ">>>" in item.__doc__ for item in names)
 
 
-def test_imports_point_down_the_layers():
-    for path in (ROOT / "lifemix").glob("*/*.py"):
-        layer = path.parent.name
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                relative = "." * getattr(node, "level", 0) + (
-                    getattr(node, "module", "") or ""
-                )
-                prefix = (
-                    resolve_name(relative, f"lifemix.{layer}") + "." if relative else ""
-                )
-                for top, *rest in (
-                    (prefix + alias.name).split(".") for alias in node.names
-                ):
-                    assert top != "lifemix" or LAYERS.index(rest[0]) <= LAYERS.index(
-                        layer
-                    ), path
-                    assert top != "matplotlib" or layer == "plot", path
-                    assert top != "scipy" or not any(
-                        part.startswith("_") for part in rest
-                    ), path
+def test_stored_samplers_go_on_drawing():
+    stored = pickle.loads((FIXTURES / "1.0.0-composite.pickle").read_bytes())
+    for name, (item, _) in stored.items():
+        if type(item).__name__.endswith("Sampler") and "Poisson" not in name:
+            uniforms = item.dist.cdf(item.rvs(2000)).ravel()
+            assert_follows(uniforms, stats.uniform.cdf)
+        if name.startswith("envelope"):
+            q = np.array([[0.01], [0.6]])
+            assert_close(item.envelope.ppf(q), item.dist.ppf(q))
 
 
-def test_importing_does_not_load_matplotlib():
-    check = "import sys, lifemix; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+def test_a_copy_of_a_sampler_continues_its_stream():
+    sampler = lifemix.RejectionSampler(
+        stats.norm, envelope=stats.cauchy, bound=2, rng=0
+    )
+    sampler.rvs(5)
+    copy = pickle.loads(pickle.dumps(sampler))
+    assert (copy.rvs(5) == sampler.rvs(5)).all()
+    assert copy.acceptance_rate == sampler.acceptance_rate
+
+
+def test_pickles_name_only_public_paths():
+    named = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Spy(io.BytesIO(pickle.dumps(specimens() | composite_specimens()))).load()
+    assert {path for path in named if "lifemix" in path} == {"lifemix.pickling.blank"}

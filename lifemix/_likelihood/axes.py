@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import logit
 
-from .._core.aliases import Array, Real
-from .._core.floats import logistic, logit
-from .._core.scipy_private import ShapeInfo
+from .._adapters.scipy_private import ShapeInfo
+from .._numerics.floats import logistic
+from .._typing import Array, Real
 
 # Groups of trial values. The best of each group starts one search.
 Starts: TypeAlias = Sequence[Sequence[float]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.floats import log_expm1
+from .._numerics.floats import log_expm1
 from .likelihood import Likelihood, at_risk
 
 

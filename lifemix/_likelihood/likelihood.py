@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.special import softplus
 
-from .._core.aliases import Array, Real
-from .._core.blocks import BLOCK, slices
-from .._core.floats import log1p_exp, logistic
-from .._core.law import Law
+from .._laws.law import Law
+from .._numerics.blocks import BLOCK, slices
+from .._numerics.floats import logistic
+from .._typing import Array, Real
 from .observations import Observations
 
 
@@ -129,7 +130,7 @@ class Likelihood:
 def _log_probability_between(law: Law, upper: Array, lower: Array) -> Real:
     # F(upper) - F(lower) = F(upper) S(lower) (1 - the ratio of their odds)
     high, low = law.log_odds(upper), law.log_odds(lower)
-    return np.log(-np.expm1(low - high)) - log1p_exp(-high) - log1p_exp(low)
+    return np.log(-np.expm1(low - high)) - softplus(-high) - softplus(low)
 
 
 def at_risk(failures: Tally, survivors: Tally, entries: Tally) -> Array:

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.aliases import Array, Real
-from .._core.law import Law
-from .._core.scaled import Scaled
+from .._laws.law import Law
+from .._laws.scaled import Scaled
+from .._typing import Array, Real
 from .axes import Axis, Shape, log_odds_axis, shape_axis
 from .landmarks import Landmarks
 

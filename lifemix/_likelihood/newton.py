@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.aliases import Array, Real
+from .._typing import Array, Real
 
 # Takes points of shape (starts, stencil, axes) and the indices of those starts.
 Objective: TypeAlias = Callable[[Array, Array], Array]

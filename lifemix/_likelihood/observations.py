@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core.aliases import Array
-from .._core.checks import MAX_N, require
-from .._core.scipy_private import censored_bounds
+from .._adapters.scipy_private import censored_bounds
+from .._runtime.checks import MAX_N, require
+from .._runtime.storage import stored_as
+from .._typing import Array
 
 
+@stored_as("Observations")
 @dataclass(frozen=True, eq=False)
 class Observations:
     """``counts`` units, seen from age ``entry``, that failed in (``lower``, ``upper``].

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._core.aliases import Array, Real
+from .._typing import Array, Real
 from .landmarks import Landmarks
 from .likelihood import Likelihood
 from .model import Blueprint, Model

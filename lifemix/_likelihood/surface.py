@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.aliases import Array
-from .._core.floats import HUGE, TINY
-from .._core.law import Law
+from .._laws.law import Law
+from .._numerics.floats import HUGE, TINY
+from .._typing import Array
 from .likelihood import Likelihood
 from .model import Model
 from .newton import Summits, climb

@@ -7,7 +7,7 @@ maximum, if there is one.
 
 import numpy as np
 
-from .._core.aliases import Array
+from .._typing import Array
 from .newton import Summits
 from .surface import Surface
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._core.checks import require
+from .._runtime.checks import require
 from .likelihood import Likelihood
 from .model import Blueprint
 from .observations import Observations

@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._core.aliases import Real
-from .._core.law import Law
+from .._laws.counts import Count, Geometric, Poisson
+from .._laws.extreme import Extreme
+from .._laws.law import Law
+from .._laws.targets import Lomax, Weibull
 from .._likelihood.axes import Shape
-from ._counts import Count, Geometric, Poisson
-from ._extreme import Extreme
+from .._runtime.storage import stored_as
+from .._typing import (
+    Real,
+)
 from ._family import Family
-from ._targets import Lomax, Weibull
 
 LAM = Shape(
     "lam",
@@ -52,6 +55,7 @@ class CompoundFamily(Family):
         return Extreme(self.target(shapes[1]), self.count(shapes[0]), self.extreme)
 
 
+@stored_as("poisson_weibull_min")
 class PoissonWeibullMin(CompoundFamily):
     """The first failure among a Poisson number of Weibull components.
 
@@ -79,6 +83,7 @@ class PoissonWeibullMin(CompoundFamily):
     )
 
 
+@stored_as("poisson_weibull_max")
 class PoissonWeibullMax(CompoundFamily):
     """The last failure among a Poisson number of Weibull components.
 
@@ -106,6 +111,7 @@ class PoissonWeibullMax(CompoundFamily):
     )
 
 
+@stored_as("poisson_lomax_min")
 class PoissonLomaxMin(CompoundFamily):
     """The first failure among a Poisson number of Lomax components.
 
@@ -133,6 +139,7 @@ class PoissonLomaxMin(CompoundFamily):
     )
 
 
+@stored_as("poisson_lomax_max")
 class PoissonLomaxMax(CompoundFamily):
     """The last failure among a Poisson number of Lomax components.
 
@@ -160,6 +167,7 @@ class PoissonLomaxMax(CompoundFamily):
     )
 
 
+@stored_as("geometric_weibull_min")
 class GeometricWeibullMin(CompoundFamily):
     """The first failure among a geometric number of Weibull components.
 
@@ -186,6 +194,7 @@ class GeometricWeibullMin(CompoundFamily):
     )
 
 
+@stored_as("geometric_weibull_max")
 class GeometricWeibullMax(CompoundFamily):
     """The last failure among a geometric number of Weibull components.
 
@@ -212,6 +221,7 @@ class GeometricWeibullMax(CompoundFamily):
     )
 
 
+@stored_as("geometric_lomax_min")
 class GeometricLomaxMin(CompoundFamily):
     """The first failure among a geometric number of Lomax components.
 
@@ -238,6 +248,7 @@ class GeometricLomaxMin(CompoundFamily):
     )
 
 
+@stored_as("geometric_lomax_max")
 class GeometricLomaxMax(CompoundFamily):
     """The last failure among a geometric number of Lomax components.
 

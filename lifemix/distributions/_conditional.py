@@ -4,17 +4,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import softplus
 
-from .._core.aliases import Real
-from .._core.floats import log1p_exp, log_log1p_exp
-from .._core.law import Law
-from .._core.scaled import Scaled
+from .._laws.law import Law
+from .._laws.residual import aged_weibull
+from .._laws.scaled import Scaled
+from .._laws.targets import AgedWeibull, Lomax
 from .._likelihood.axes import Shape
 from .._likelihood.model import Blueprint
+from .._numerics.floats import log_softplus
+from .._runtime.storage import stored_as
+from .._typing import (
+    Real,
+)
 from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
 from ._family import Family
-from ._residual import aged_weibull
-from ._targets import AgedWeibull, Lomax
 
 
 class ConditionalFamily(Family):
@@ -25,6 +29,7 @@ class ConditionalFamily(Family):
         raise NotImplementedError
 
 
+@stored_as("conditional_weibull")
 class ConditionalWeibull(ConditionalFamily):
     """The time left to a Weibull unit that has survived to `age`.
 
@@ -71,13 +76,14 @@ class ConditionalWeibull(ConditionalFamily):
         def solve_eta(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
             c, total = shapes["c"], shapes["age"] + x
             trial = AgedWeibull(c, total, shapes["age"]).log_odds(x)
-            return total * np.exp((log_log1p_exp(trial) - log_log1p_exp(log_odds)) / c)
+            return total * np.exp((log_softplus(trial) - log_softplus(log_odds)) / c)
 
         return Blueprint(
             self.name, self.domains, self.law, "eta", solve_eta, {"scale": 1.0}
         )
 
 
+@stored_as("conditional_pareto")
 class ConditionalPareto(ConditionalFamily):
     """The time left to a Pareto unit that has survived to `age`.
 
@@ -110,7 +116,7 @@ class ConditionalPareto(ConditionalFamily):
 
     def blueprint(self) -> Blueprint:
         def solve_age(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
-            return x / np.expm1(log1p_exp(log_odds) / shapes["b"])
+            return x / np.expm1(softplus(log_odds) / shapes["b"])
 
         return Blueprint(
             self.name, self.domains, self.law, "age", solve_age, {"scale": 1.0}

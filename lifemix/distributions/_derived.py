@@ -1,25 +1,28 @@
 """Residual lives and compounds of any distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._core.aliases import Array, Dist, Real
-from .._core.checks import choice, finite_array, float_array, require
-from .._core.floats import quietly
-from .._core.law import Law
-from .._core.scipy_private import parameters
+from .._adapters.naming import keywords, spell, spell_number
+from .._adapters.reading import continuous_law
+from .._adapters.scipy_private import parameters
+from .._laws.counts import Geometric, Poisson
+from .._laws.extreme import Extreme
+from .._laws.law import Law
+from .._laws.residual import check_age, time_left
 from .._likelihood.axes import Shape
-from ._adapt import continuous_law
+from .._numerics.floats import quietly
+from .._runtime.checks import choice, finite_array, float_array, require
+from .._runtime.storage import stored_as
+from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
 from ._compounds import LAM, P
 from ._conditional import ConditionalFamily
-from ._counts import Geometric, Poisson
-from ._extreme import Extreme
 from ._family import Family
-from ._residual import check_age, time_left
 
 _AGE = Shape("age", (-np.inf, np.inf))
 _ELEMENT = Shape("element", inclusive=(True, False), integrality=True)
@@ -70,11 +73,15 @@ class DerivedFamily(Family):
         return {k: v for k, v in super().__getstate__().items() if k not in cached}
 
 
+@stored_as("residual_life")
 class ResidualLife(DerivedFamily, ConditionalFamily):
     """The time that `source` has left at ``age``."""
 
     def _own(self) -> Shape:
         return _AGE
+
+    def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
+        return "residual_life", [spell(self.source), *keywords({"age": shapes["age"]})]
 
     def parent(self, *shapes: Real) -> Law:
         return self._element(shapes)
@@ -83,6 +90,7 @@ class ResidualLife(DerivedFamily, ConditionalFamily):
         return time_left(self._element(shapes), shapes[-1])
 
 
+@stored_as("compound")
 class Compound(DerivedFamily):
     """The `extreme` of a random number of lifetimes from `source`."""
 
@@ -93,6 +101,11 @@ class Compound(DerivedFamily):
     def _own(self) -> Shape:
         return _COUNTS[self.count][0]
 
+    def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
+        key = "mu" if self.count == "poisson" else "p"
+        count = f"{self.count}({key}={spell_number(shapes[self._own().name])})"
+        return "compound", [spell(self.source), count, repr(self.extreme)]
+
     def law(self, *shapes: Real) -> Law:
         count = _COUNTS[self.count][1](shapes[-1])
         return Extreme(self._element(shapes), count, self.extreme)
@@ -102,7 +115,7 @@ class Compound(DerivedFamily):
         return {**super()._updated_ctor_param(), **own}
 
 
-def residual_life(dist: Dist, age: Any) -> Dist:
+def residual_life(dist: Distribution, age: ArrayLike) -> FrozenDistribution:
     """Return the distribution of the time left to a unit that has survived to `age`.
 
     It holds at ages where the probability of survival underflows.
@@ -131,7 +144,9 @@ def residual_life(dist: Dist, age: Any) -> Dist:
     return ResidualLife(dist, a=0.0, name="residual_life").at(ages)
 
 
-def compound(target: Dist, count: Dist, extreme: str) -> Dist:
+def compound(
+    target: Distribution, count: Distribution, extreme: str
+) -> FrozenDistribution:
     """Return the distribution of the first or last of a random number of lifetimes.
 
     Parameters
@@ -157,8 +172,9 @@ def compound(target: Dist, count: Dist, extreme: str) -> Dist:
     """
     choice("extreme", extreme, ("min", "max"))
     continuous_law(target, "target")
-    kind = getattr(getattr(count, "dist", None), "name", None)
-    if kind not in _COUNTS or not isinstance(count.dist, stats.rv_discrete):
+    family = getattr(count, "dist", None)
+    kind = getattr(family, "name", "")
+    if kind not in _COUNTS or not isinstance(family, stats.rv_discrete):
         raise TypeError(
             "count must be a frozen stats.poisson(lam) or stats.geom(p), got "
             f"{kind or type(count).__name__}"

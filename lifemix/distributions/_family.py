@@ -4,23 +4,33 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import rv_continuous
 
-from .._core.aliases import Array, Real
-from .._core.blocks import draw, evaluate
-from .._core.checks import (
+from .._adapters.naming import spell
+from .._adapters.reading import Native
+from .._adapters.scipy_private import SciPyFrozen
+from .._laws.bulk import draw, evaluate
+from .._laws.law import Law
+from .._laws.moments import entropy, power_means, summary
+from .._laws.scaled import scaled
+from .._likelihood.axes import Shape
+from .._likelihood.model import Blueprint
+from .._numerics.floats import quietly
+from .._runtime.checks import (
     check_output,
     legacy_generator,
     real_array,
     require,
     sample_shape,
 )
-from .._core.floats import quietly
-from .._core.law import Law
-from .._core.moments import entropy, power_means, summary
-from .._core.scaled import scaled
-from .._likelihood.axes import Shape
-from .._likelihood.model import Blueprint
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    Floats,
+    FrozenDistribution,
+    Real,
+)
 from ._scipy_fit import scipy_fit, starting_values
 
 _SCALARS = (float, int, np.floating, np.integer)
@@ -28,7 +38,15 @@ _LOC = Shape("loc", (-np.inf, np.inf))
 _SCALE = Shape("scale")
 
 
-class Family(rv_continuous):
+@stored_as("frozen")
+class Frozen(SciPyFrozen):
+    """SciPy's frozen distribution, which also says what it is."""
+
+    def __repr__(self) -> str:
+        return spell(self)
+
+
+class Family(Native, rv_continuous):
     """A family supplies its `domains` and its `law`; the rest is derived.
 
     The public methods bypass SciPy's wrapper, which copies scalar shapes to full length.
@@ -41,38 +59,41 @@ class Family(rv_continuous):
         names = ", ".join(shape.name for shape in self.domains)
         super().__init__(*args, **{"shapes": names or None, **kwds})
 
-    def law(self, *shapes: Real) -> Law:
-        """Return the standard law at valid shapes."""
-        raise NotImplementedError
-
     def blueprint(self) -> Blueprint:
         """Return what the maximiser needs to fit this family."""
         return Blueprint(self.name, self.domains, self.law)
 
     # The public methods
 
-    def pdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def freeze(self, *args: Any, **kwds: Any) -> FrozenDistribution:
+        """Return the distribution at the given shapes, ``loc`` and ``scale``."""
+        return Frozen(self, *args, **kwds)
+
+    def __call__(self, *args: Any, **kwds: Any) -> FrozenDistribution:
+        return self.freeze(*args, **kwds)
+
+    def pdf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("pdf", x, args, kwds)
 
-    def logpdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def logpdf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("logpdf", x, args, kwds)
 
-    def cdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def cdf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("cdf", x, args, kwds)
 
-    def logcdf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def logcdf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("logcdf", x, args, kwds)
 
-    def sf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def sf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("sf", x, args, kwds)
 
-    def logsf(self, x: Any, *args: Any, **kwds: Any) -> Real:
+    def logsf(self, x: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("logsf", x, args, kwds)
 
-    def ppf(self, q: Any, *args: Any, **kwds: Any) -> Real:
+    def ppf(self, q: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("ppf", q, args, kwds)
 
-    def isf(self, q: Any, *args: Any, **kwds: Any) -> Real:
+    def isf(self, q: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("isf", q, args, kwds)
 
     @quietly

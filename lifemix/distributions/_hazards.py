@@ -1,19 +1,18 @@
 """Hazard functions of any distribution."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Dist, Real
-from .._core.blocks import evaluate
-from .._core.checks import finite_array, float_array, require
-from .._core.floats import quietly
-from .._core.moments import summary
-from ._adapt import continuous_law
-from ._residual import check_age, time_left
+from .._adapters.reading import continuous_law
+from .._laws.bulk import evaluate
+from .._laws.moments import summary
+from .._laws.residual import check_age, time_left
+from .._numerics.floats import quietly
+from .._runtime.checks import finite_array, float_array, require
+from .._typing import Distribution, Floats
 
 
-def hazard(dist: Dist, x: Any) -> Real:
+def hazard(dist: Distribution, x: ArrayLike) -> Floats:
     """Return the failure rate ``pdf / sf``, even where both underflow.
 
     Parameters
@@ -42,7 +41,7 @@ def hazard(dist: Dist, x: Any) -> Real:
     return rate
 
 
-def cumulative_hazard(dist: Dist, x: Any) -> Real:
+def cumulative_hazard(dist: Distribution, x: ArrayLike) -> Floats:
     """Return ``-log(sf)``, even where ``sf`` underflows.
 
     Parameters
@@ -66,7 +65,7 @@ def cumulative_hazard(dist: Dist, x: Any) -> Real:
     return evaluate(continuous_law(dist), "cumulative_hazard", float_array("x", x))
 
 
-def inverse_cumulative_hazard(dist: Dist, h: Any) -> Real:
+def inverse_cumulative_hazard(dist: Distribution, h: ArrayLike) -> Floats:
     """Return the age at which the cumulative hazard reaches `h`.
 
     Parameters
@@ -94,7 +93,7 @@ def inverse_cumulative_hazard(dist: Dist, h: Any) -> Real:
 
 
 @quietly
-def mean_residual_life(dist: Dist, age: Any) -> Real:
+def mean_residual_life(dist: Distribution, age: ArrayLike) -> Floats:
     """Return the expected time left at `age`; inf if the tail is too heavy.
 
     Parameters

@@ -4,16 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Dist, Real
-from .._core.checks import finite_array, float_array, require
-from .._core.floats import quietly
-from .._core.law import Law
+from .._laws.inverse_gaussian import InverseGaussian
+from .._laws.law import Law
 from .._likelihood.axes import Shape
+from .._numerics.floats import quietly
+from .._runtime.checks import finite_array, float_array, require
+from .._runtime.storage import stored_as
+from .._typing import (
+    Floats,
+    FrozenDistribution,
+    Real,
+)
 from ._family import Family
-from ._inverse_gaussian import InverseGaussian
 
 
+@stored_as("invgauss3")
 class InvGauss3(Family):
     """The inverse Gaussian law with mean ``loc``, deviation ``scale`` and skewness `k`.
 
@@ -48,7 +55,9 @@ class InvGauss3(Family):
     def law(self, *shapes: Real) -> Law:
         return InverseGaussian(shapes[0])
 
-    def from_threshold(self, threshold: Any, delta: Any, lam: Any) -> Dist:
+    def from_threshold(
+        self, threshold: ArrayLike, delta: ArrayLike, lam: ArrayLike
+    ) -> FrozenDistribution:
         """Freeze the law of `threshold` plus a two-parameter inverse Gaussian.
 
         Parameters
@@ -79,7 +88,7 @@ class InvGauss3(Family):
         return self(k, loc=threshold + 3 / k * scale, scale=scale)
 
     @quietly
-    def mode(self, k: Any, loc: Any = 0, scale: Any = 1) -> Real:
+    def mode(self, k: ArrayLike, loc: ArrayLike = 0, scale: ArrayLike = 1) -> Floats:
         """Return the most likely value.
 
         Parameters

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
-from .._core.aliases import Dist, Real
-from .._core.floats import quietly
-from .._core.law import Law
-from .._core.parametrised import Parametrised
-from .._core.scaled import scaled, unscaled
-from ._adapt import unpack
+from .._adapters.reading import unpack
+from .._laws.extreme import Extreme
+from .._laws.law import Law
+from .._laws.scaled import scaled, unscaled
+from .._numerics.floats import quietly
+from .._numerics.parametrised import Parametrised
+from .._typing import (
+    Dist,
+    Real,
+)
 from ._conditional import ConditionalFamily
-from ._extreme import Extreme
 
 
 @dataclass

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core.checks import number, warn
 from .._likelihood.model import Blueprint
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
+from .._runtime.checks import number, warn
 
 
 def scipy_fit(

@@ -7,15 +7,20 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from .._core.aliases import Array, Dist, Seed, Workers
-from .._core.checks import MAX_OBSERVATIONS, check_draws, generator, warn, whole
-from .._core.law import Law
-from .._core.workers import CHUNK, draw_rows
+from .._laws.law import Law
 from .._likelihood.likelihood import Likelihood, Tally
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._likelihood.surface import Maximum
-from ..distributions._adapt import blueprint
+from .._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, warn, whole
+from .._runtime.workers import CHUNK, draw_rows
+from .._typing import (
+    Array,
+    Dist,
+    Seed,
+    Workers,
+)
+from ..distributions._blueprints import blueprint
 from ._nonparametric import product_limit
 
 _REFITS_PER_CHUNK = 16

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from .. import distributions
-from .._core.aliases import Array, Dist
-from .._core.checks import choice
-from .._core.tables import Printable, table
 from .._likelihood.observations import observe
-from ..distributions._adapt import check_family
+from .._runtime.checks import choice
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import Array, ContinuousFamily, Lifetimes
+from ..distributions._blueprints import check_family
 from ._fit import check_not_negative, fit_observations
 from ._result import FitResult
 
@@ -34,6 +36,7 @@ _FAMILIES = (
 )
 
 
+@stored_as("Comparison")
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison(Printable, Sequence[FitResult]):
     """The result of `compare`: a sequence of `FitResult`, best first.
@@ -69,7 +72,11 @@ class Comparison(Printable, Sequence[FitResult]):
         support = np.exp((self.scores.min(initial=np.inf) - self.scores) / 2)
         return support / support.sum()
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> FitResult: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[FitResult, ...]: ...
+    def __getitem__(self, index: int | slice) -> FitResult | tuple[FitResult, ...]:
         return self.results[index]
 
     def __len__(self) -> int:
@@ -108,14 +115,14 @@ class Comparison(Printable, Sequence[FitResult]):
 
 
 def compare(
-    data: Any,
-    families: Iterable[Dist] | None = None,
+    data: Lifetimes,
+    families: Iterable[ContinuousFamily] | None = None,
     *,
-    failed: Any = None,
-    entry: Any = None,
-    counts: Any = None,
+    failed: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     criterion: str = "aicc",
-    upper: Any = None,
+    upper: ArrayLike | None = None,
 ) -> Comparison:
     """Fit several families to the same data, and rank them.
 

@@ -1,29 +1,33 @@
 """Maximum-likelihood fitting of any ``rv_continuous``."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Dist
-from .._core.checks import number, require, warn
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
-from ..distributions._adapt import blueprint, check_family
+from .._runtime.checks import number, require, warn
+from .._typing import (
+    ContinuousFamily,
+    Dist,
+    Lifetimes,
+)
+from ..distributions._blueprints import blueprint, check_family
 from ._result import FitResult
 from ._wald import standard_errors
 
 
 def fit(
-    family: Dist,
-    data: Any,
+    family: ContinuousFamily,
+    data: Lifetimes,
     *,
-    failed: Any = None,
-    entry: Any = None,
-    counts: Any = None,
+    failed: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     fixed: Mapping[str, float] | None = None,
     threshold: bool = False,
-    upper: Any = None,
+    upper: ArrayLike | None = None,
 ) -> FitResult:
     """Find the global maximum of a likelihood, and say how sure it is.
 

@@ -4,14 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.aliases import Array
-from .._core.law import Law
-from .._core.tables import Printable, table
+from .._laws.law import Law
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.surface import Maximum
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+)
 from ._nonparametric import product_limit
 
 
+@stored_as("GoodnessOfFit")
 @dataclass(frozen=True, repr=False, eq=False)
 class GoodnessOfFit(Printable):
     """The result of `FitResult.goodness_of_fit`.

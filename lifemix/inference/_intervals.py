@@ -5,11 +5,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._core.aliases import Array, Real
-from .._core.checks import fraction
-from .._core.law import Law
+from .._laws.law import Law
 from .._likelihood.axes import Transform, transform
 from .._likelihood.surface import Maximum
+from .._runtime.checks import fraction
+from .._typing import (
+    Array,
+    Real,
+)
 from ._profile import profile_ends, slopes
 from ._wald import coordinate_cov
 

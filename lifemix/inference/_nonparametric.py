@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.aliases import Array
 from .._likelihood.likelihood import Likelihood, Tally, at_risk
 from .._likelihood.observations import Observations
+from .._typing import (
+    Array,
+)
 
 _MAX_SWEEPS = 20_000
 _SETTLED = 1e-9  # the change in any probability over one sweep

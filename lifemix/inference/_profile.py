@@ -10,9 +10,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.aliases import Array
 from .._likelihood.newton import climb
 from .._likelihood.surface import Maximum
+from .._typing import (
+    Array,
+)
 from ._wald import jacobian
 
 # Takes points of shape (rows, m, axes), and which function to apply to each row.

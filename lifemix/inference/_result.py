@@ -5,15 +5,26 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Array, Dist, Real, Seed, Workers
-from .._core.checks import choice, float_array, require
-from .._core.tables import Printable, table
+from .._adapters.reading import continuous_law
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._likelihood.surface import Maximum
-from ..distributions._adapt import blueprint, continuous_law
+from .._runtime.checks import choice, float_array, require
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    ContinuousFamily,
+    Floats,
+    FrozenDistribution,
+    Real,
+    Seed,
+    Workers,
+)
+from ..distributions._blueprints import blueprint
 from ._bootstrap import Study, bootstrap, estimates, percentile_interval
 from ._goodness import GoodnessOfFit, anderson_darling, refitted_distance
 from ._intervals import (
@@ -25,6 +36,7 @@ from ._intervals import (
 )
 
 
+@stored_as("FitResult")
 @dataclass(frozen=True, repr=False, eq=False)
 class FitResult(Printable):
     """The result of `fit`.
@@ -60,7 +72,7 @@ class FitResult(Printable):
     log-likelihood -7.159   AIC 16.318   AICc 18.318   BIC 15.704
     """
 
-    family: Dist
+    family: ContinuousFamily
     params: dict[str, float]
     stderr: dict[str, float]
     cov: Array
@@ -71,7 +83,7 @@ class FitResult(Printable):
     data: Observations
 
     @cached_property
-    def dist(self) -> Dist:
+    def dist(self) -> FrozenDistribution:
         """The fitted distribution, frozen."""
         *shapes, loc, scale = self.params.values()
         return self.family(*shapes, loc=loc, scale=scale)
@@ -152,8 +164,8 @@ class FitResult(Printable):
         }
 
     def quantile_interval(
-        self, q: Any, confidence_level: float = 0.95, *, method: str = "profile"
-    ) -> tuple[Real, Real]:
+        self, q: ArrayLike, confidence_level: float = 0.95, *, method: str = "profile"
+    ) -> tuple[Floats, Floats]:
         """Return an interval for the age by which a share `q` has failed.
 
         Parameters
@@ -183,8 +195,8 @@ class FitResult(Printable):
         return self._interval(quantile_ends, shares, confidence_level, method)
 
     def sf_interval(
-        self, x: Any, confidence_level: float = 0.95, *, method: str = "profile"
-    ) -> tuple[Real, Real]:
+        self, x: ArrayLike, confidence_level: float = 0.95, *, method: str = "profile"
+    ) -> tuple[Floats, Floats]:
         """Return an interval, inside [0, 1], for the probability of surviving to `x`.
 
         Parameters

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.aliases import Array
 from .._likelihood.newton import STEP, differentiate
 from .._likelihood.surface import Maximum
+from .._typing import (
+    Array,
+)
 
 
 def jacobian(

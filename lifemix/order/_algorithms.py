@@ -12,9 +12,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.aliases import Array
-from .._core.blocks import WIDE_BLOCK, slices
-from .._core.workers import CHUNK
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._runtime.workers import CHUNK
+from .._typing import (
+    Array,
+    FloatArray,
+)
 from ._numbers import Given, Numbers
 
 Ranks: TypeAlias = Array | None
@@ -25,7 +28,7 @@ def recursion(numbers: Numbers, at_risk: Array) -> Array:
     return _accumulate(numbers.exponentials(slice(0, len(at_risk))) / at_risk)
 
 
-def hazard(numbers: Numbers, n: int, ranks: Ranks) -> Array:
+def hazard(numbers: Numbers, n: int, ranks: Ranks) -> FloatArray:
     """Newby; Lurie and Hartley: h[j + 1] = h[j] - log(u[j]) / (n - j)."""
 
     def increments(j: slice) -> Array:

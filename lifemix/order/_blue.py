@@ -4,16 +4,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
-from .._core.aliases import Array, Dist, Real
-from .._core.checks import increasing_ranks, rank_array, whole
-from .._core.tables import Printable, table
+from .._adapters.reading import single_law
 from .._likelihood.observations import finite_column
-from ..distributions._adapt import single_law
+from .._runtime.checks import increasing_ranks, rank_array, whole
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    Distribution,
+    Floats,
+)
 from ._moments import OrderMoments, order_moments, quartiles
 
 
+@stored_as("BlueResult")
 @dataclass(frozen=True, repr=False, eq=False)
 class BlueResult(Printable):
     """The result of `blue`.
@@ -50,10 +57,10 @@ class BlueResult(Printable):
     weights: Array
     data: Array
     ranks: Array
-    dist: Dist
+    dist: Distribution
     moments: OrderMoments
 
-    def predict(self, rank: Any) -> Real:
+    def predict(self, rank: ArrayLike) -> Floats:
         """Return the best linear unbiased prediction of the value at `rank`.
 
         Parameters
@@ -105,11 +112,11 @@ class BlueResult(Printable):
 
 
 def blue(
-    dist: Dist,
-    data: Any,
+    dist: Distribution,
+    data: ArrayLike,
     *,
     n: int | None = None,
-    ranks: Any = None,
+    ranks: ArrayLike | None = None,
     moments: OrderMoments | None = None,
 ) -> BlueResult:
     """Return the best linear unbiased estimates in ``data = loc + scale * dist``.

@@ -7,11 +7,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from .._core.aliases import Array, Dist, Seed, Size
-from .._core.blocks import evaluate
-from .._core.checks import (
+from .._adapters.reading import invertible_law
+from .._laws.bulk import evaluate
+from .._laws.law import Law
+from .._numerics.parametrised import Parametrised
+from .._runtime.checks import (
     check_draws,
     check_output,
     finite_array,
@@ -20,10 +23,14 @@ from .._core.checks import (
     require,
     sample_shape,
 )
-from .._core.law import Law
-from .._core.parametrised import Parametrised
-from .._core.workers import draw_rows, each_element
-from ..distributions._adapt import invertible_law
+from .._runtime.workers import draw_rows, each_element
+from .._typing import (
+    Array,
+    Distribution,
+    FloatArray,
+    Seed,
+    Size,
+)
 from ._algorithms import Ranks, select
 
 # Finding a level costs about as much as inverting this many systems in full.
@@ -37,13 +44,13 @@ class _System(Parametrised):
 
 
 def component_order_statistics(
-    components: Iterable[Dist],
+    components: Iterable[Distribution],
     *,
-    ranks: Any = None,
-    correlation: Any = None,
+    ranks: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
     size: Size = None,
     rng: Seed = None,
-) -> Array:
+) -> FloatArray:
     """Draw the ordered failure times of unlike, and possibly dependent, components.
 
     Of n components, rank 1 is the life of a series system, rank n that of a parallel
@@ -101,8 +108,13 @@ def component_order_statistics(
 
     screens = []
     extremes = wanted is not None and n > 2 and np.isin(wanted, (1, n)).all()
-    if extremes and rows >= _WORTH_SCREENING and not system.shape:
-        screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in np.ravel(ranks)]
+    if (
+        wanted is not None
+        and extremes
+        and rows >= _WORTH_SCREENING
+        and not system.shape
+    ):
+        screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in wanted]
     job = partial(each_element, partial(_draw, wanted, factor, screens), system)
     return draw_rows(job, (rows, *tail), cost, generator(rng)).reshape(shape + tail)
 

@@ -9,13 +9,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softplus
 
-from .._core.aliases import Array
-from .._core.blocks import evaluate, slices
-from .._core.floats import log1p_exp
-from .._core.law import Law
-from .._core.moments import beta_centre, log_beta_weight
-from .._core.workers import CHUNK
+from .._laws.bulk import evaluate
+from .._laws.law import Law
+from .._laws.moments import beta_centre, log_beta_weight
+from .._numerics.blocks import slices
+from .._runtime.workers import CHUNK
+from .._typing import (
+    Array,
+)
 
 _NEGLIGIBLE = -33.0  # the log of a share of an integral that can be left out
 _RUNGS = np.geomspace(3, 700, 32)  # distances from a mode, in widths, to look at
@@ -174,7 +177,7 @@ def _block(
         first.nodes(refinement),
         gap.nodes(refinement),
     )
-    e, d = log1p_exp(t_first), log1p_exp(t_gap)
+    e, d = softplus(t_first), softplus(t_gap)
 
     # Sum over E: the rule itself, and the two parts of its probe.
     weights = np.exp(_log_weights(t_first, i, n - i + 1)) * dt_first
@@ -186,13 +189,13 @@ def _block(
     totals = left.sum(axis=-1)
     inner = np.empty((len(i), 3, len(d)))
     for part in slices(len(d), CHUNK // len(e)):
-        hazards = np.clip(e[:, None] + d[part], *log1p_exp(np.array(known.reach)))
+        hazards = np.clip(e[:, None] + d[part], *softplus(np.array(known.reach)))
         table = evaluate(law, "inverse_cumulative_hazard", hazards)
         inner[..., part] = (left.reshape(-1, len(e)) @ table).reshape(len(i), 3, -1)
 
     # Sum over D. Raising i by one divides its density by 1 - exp(-d).
     base = _log_weights(t_gap, j - i[0], n - j + 1) + np.log(dt_gap)
-    lift, probes = log1p_exp(-t_gap), _probes(len(d))
+    lift, probes = softplus(-t_gap), _probes(len(d))
     sums = np.zeros((len(i), len(j), 3, 3))
     for row, rank in enumerate(i):
         later = slice(np.searchsorted(j, rank, side="right"), None)

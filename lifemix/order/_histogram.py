@@ -1,19 +1,33 @@
 """Order statistics of a stream, in one pass and fixed memory."""
 
 import threading
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Array, Real
-from .._core.blocks import slices
-from .._core.checks import MAX_VALUES, float_array, number, rank_array, require, whole
-from .._core.floats import EPS
-from .._core.workers import CHUNK
+from .._numerics.blocks import slices
+from .._numerics.floats import EPS
+from .._runtime.checks import (
+    MAX_VALUES,
+    float_array,
+    number,
+    rank_array,
+    require,
+    whole,
+)
+from .._runtime.storage import stored_as
+from .._runtime.workers import CHUNK
+from .._typing import (
+    Array,
+    Floats,
+    Real,
+)
 
 _UPDATE = threading.Lock()
 
 
+@stored_as("OrderHistogram")
 class OrderHistogram:
     """Counts values in equal cells, and estimates their order statistics.
 
@@ -57,7 +71,7 @@ class OrderHistogram:
         """The number of values added."""
         return self.below + int(self.counts.sum()) + self.above
 
-    def add(self, x: Any) -> Self:
+    def add(self, x: ArrayLike) -> Self:
         """Count the values in `x`, none of which may be NaN, and return this histogram."""
         values = np.atleast_1d(float_array("x", x))
         if np.isnan(values.min(initial=0)):
@@ -91,11 +105,11 @@ class OrderHistogram:
             self.above += other.above
         return self
 
-    def order_statistic(self, r: Any) -> Real:
+    def order_statistic(self, r: ArrayLike) -> Floats:
         """Estimate the `r`-th smallest value, counting from 1."""
         return self._estimate("r", rank_array("r", r, self._nonempty()))
 
-    def quantile(self, q: Any) -> Real:
+    def quantile(self, q: ArrayLike) -> Floats:
         """Estimate the `q`-quantile: the order statistic of rank ``ceil(q * n)``."""
         level = float_array("q", q)
         require("q", level, (level >= 0) & (level <= 1), "lie in [0, 1]")

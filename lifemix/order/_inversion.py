@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from .._core.aliases import Array
-from .._core.blocks import WIDE_BLOCK, slices
-from .._core.law import Law
-from .._core.lookup import lookup
+from .._laws.law import Law
+from .._laws.lookup import lookup
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._typing import (
+    Array,
+)
 
 
 def invert(law: Law, hazards: Array) -> Array:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._core.aliases import Array, Dist, Seed, Size
-from .._core.blocks import slices
-from .._core.checks import (
+from .._adapters.reading import invertible_law
+from .._numerics.blocks import slices
+from .._runtime.checks import (
     check_output,
     choice,
     generator,
@@ -19,14 +20,21 @@ from .._core.checks import (
     whole,
     whole_array,
 )
-from .._core.tables import Printable, table
-from .._core.workers import CHUNK
-from ..distributions._adapt import invertible_law
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._runtime.workers import CHUNK
+from .._typing import (
+    Array,
+    Distribution,
+    Seed,
+    Size,
+)
 from ._algorithms import recursion
 from ._inversion import invert
 from ._numbers import Drawn
 
 
+@stored_as("LifeTest")
 @dataclass(frozen=True, repr=False, eq=False)
 class LifeTest(Printable):
     """The result of `life_test`. Index it to get one test of several.
@@ -77,13 +85,13 @@ class LifeTest(Printable):
 
 
 def life_test(
-    dist: Dist,
+    dist: Distribution,
     n: int,
     *,
     failures: int | None = None,
     duration: float | None = None,
     stop: str = "first",
-    removals: Any = None,
+    removals: ArrayLike | None = None,
     size: Size = None,
     rng: Seed = None,
 ) -> LifeTest:

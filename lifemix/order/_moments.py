@@ -4,24 +4,36 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.adapter import Adapted
-from .._core.aliases import Array, Dist
-from .._core.checks import MAX_MATRIX, MAX_SEPARATE_RANKS, increasing_ranks, warn, whole
-from .._core.floats import EPS
-from .._core.law import Law
-from .._core.moments import beta_centre, next_reach, power_means, reach
-from .._core.scaled import unscaled
-from .._core.tables import Printable, table
-from ..distributions._adapt import single_law
+from .._adapters.continuous import Adapted
+from .._adapters.reading import single_law
+from .._laws.law import Law
+from .._laws.moments import beta_centre, next_reach, power_means, reach
+from .._laws.scaled import unscaled
+from .._laws.tabulated import Tabulated
+from .._numerics.floats import EPS
+from .._runtime.checks import (
+    MAX_MATRIX,
+    MAX_SEPARATE_RANKS,
+    increasing_ranks,
+    warn,
+    whole,
+)
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    Distribution,
+)
 from ._covariance import Marginals, covariances, extent
-from ._tabulated import Tabulated
 
 _TARGET = 1e-10  # of the spread of each order statistic
 _NOISE_MARGIN = 30  # an error estimate magnifies noise; refining below this chases it
 _SUM_ROUNDING = 2e-13  # relative, of a double sum over a table: about 1000 EPS
 
 
+@stored_as("OrderMoments")
 @dataclass(frozen=True, repr=False, eq=False)
 class OrderMoments(Printable):
     """The result of `order_moments` or `simulate_order_moments`.
@@ -70,7 +82,9 @@ class OrderMoments(Printable):
         )
 
 
-def order_moments(dist: Dist, n: int, *, ranks: Any = None) -> OrderMoments:
+def order_moments(
+    dist: Distribution, n: int, *, ranks: ArrayLike | None = None
+) -> OrderMoments:
     """Compute the means and covariances of order statistics, to about ten digits.
 
     Parameters

@@ -5,10 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.aliases import Array, Dist, Seed, Size, Workers
-from .._core.blocks import WIDE_BLOCK, draw, slices
-from .._core.checks import (
+from .._adapters.reading import any_law, invertible_law
+from .._laws.bulk import draw
+from .._laws.law import Law
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._numerics.floats import quietly
+from .._runtime.checks import (
     check_draws,
     check_output,
     choice,
@@ -20,10 +24,16 @@ from .._core.checks import (
     warn,
     whole,
 )
-from .._core.floats import quietly
-from .._core.law import Law
-from .._core.workers import CHUNK, draw_rows
-from ..distributions._adapt import any_law, invertible_law
+from .._runtime.workers import CHUNK, draw_rows
+from .._typing import (
+    Array,
+    Distribution,
+    FloatArray,
+    Sampleable,
+    Seed,
+    Size,
+    Workers,
+)
 from ._algorithms import ALGORITHMS, Ranks, select
 from ._inversion import invert
 from ._numbers import Drawn, Given
@@ -34,17 +44,17 @@ _USE_RANKS = (
 
 
 def order_statistics(
-    dist: Dist,
+    dist: Distribution | Sampleable,
     n: int,
     method: str = "auto",
     *,
     size: Size = None,
-    ranks: Any = None,
-    uniforms: Any = None,
+    ranks: ArrayLike | None = None,
+    uniforms: ArrayLike | None = None,
     rng: Seed = None,
     workers: Workers = 1,
     progress: bool = False,
-) -> Array:
+) -> FloatArray:
     """Draw the ordered values of samples of `n` from any distribution.
 
     Parameters

@@ -6,9 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import stats
 
-from .._core.aliases import Array, Dist, Seed, Workers
-from .._core.blocks import slices
-from .._core.checks import (
+from .._adapters.reading import single_law
+from .._laws.law import Law
+from .._laws.scaled import unscaled
+from .._numerics.blocks import slices
+from .._runtime.checks import (
     MAX_MATRIX,
     check_draws,
     check_output,
@@ -17,10 +19,14 @@ from .._core.checks import (
     warn,
     whole,
 )
-from .._core.law import Law
-from .._core.scaled import unscaled
-from .._core.workers import CHUNK, run_chunks
-from ..distributions._adapt import single_law
+from .._runtime.workers import CHUNK, run_chunks
+from .._typing import (
+    Array,
+    Dist,
+    Distribution,
+    Seed,
+    Workers,
+)
 from ._algorithms import hazard
 from ._inversion import invert
 from ._moments import OrderMoments, assemble, exact_moments, tail_decay
@@ -44,10 +50,10 @@ class _Summary:
 
 
 def simulate_order_moments(
-    dist: Dist,
+    dist: Distribution,
     n: int,
     *,
-    control: Dist = "exponential",
+    control: Distribution | str | None = "exponential",
     replications: int = 50_000,
     batches: int = 20,
     rng: Seed = None,

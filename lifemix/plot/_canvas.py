@@ -8,9 +8,12 @@ import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 
-from .._core.aliases import Array, Dist
-from .._core.law import Law
-from ..distributions._adapt import unpack
+from .._adapters.reading import unpack
+from .._laws.law import Law
+from .._typing import (
+    Array,
+    Dist,
+)
 
 # A range is logarithmic once a linear one would squeeze half the mass into this share.
 _SQUEEZED = 0.03

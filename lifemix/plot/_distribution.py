@@ -1,23 +1,25 @@
 """Density, survival and hazard panels."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._core.aliases import Array, Dist
-from ..distributions._adapt import single_law
+from .._adapters.reading import single_law
+from .._typing import (
+    Array,
+    Distribution,
+)
 from ._canvas import Span, describe, finish, legend, panels
 
 _PANELS = {"pdf": "Density", "sf": "Survival probability", "hazard": "Hazard rate"}
 
 
 def distribution(
-    *dists: Dist,
+    *dists: Distribution,
     labels: Sequence[str] | None = None,
     xlabel: str = "Time",
-    ax: Any = None,
+    ax: Sequence[Axes] | Array | None = None,
 ) -> Array:
     """Plot the density, survival function and hazard of each distribution.
 

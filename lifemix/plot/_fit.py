@@ -1,16 +1,14 @@
 """A fit over the empirical survival curve."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.interpolate import PchipInterpolator
 
-from .._core.aliases import Array
-from .._core.checks import number, require
-from .._core.law import Law
+from .._adapters.reading import single_law
+from .._laws.law import Law
 from .._likelihood.observations import Observations
-from ..distributions._adapt import single_law
+from .._runtime.checks import number, require
+from .._typing import Array
 from ..inference import FitResult
 from ..inference._intervals import normal_quantile, survival_ends
 from ..inference._nonparametric import empirical_survival
@@ -26,7 +24,7 @@ def fit(
     given: float | None = None,
     confidence_level: float = 0.95,
     xlabel: str = "Time",
-    ax: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot a fitted survival function and its confidence band over the data's own.
 

@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .._core.aliases import Dist
-from .._core.checks import fraction, whole
-from ..distributions._adapt import invertible_law
+from .._adapters.reading import invertible_law
+from .._runtime.checks import fraction, whole
+from .._typing import (
+    Distribution,
+)
 from ..order._numbers import Given
 from ._canvas import finish, legend, literal, panels, plain_log_ticks
 
@@ -16,7 +18,12 @@ _MAX_MARKED = 40  # ranks; more are drawn as a curve
 
 
 def order_statistics(
-    dist: Dist, n: int, *, coverage: float = 0.95, ylabel: str = "Time", ax: Any = None
+    dist: Distribution,
+    n: int,
+    *,
+    coverage: float = 0.95,
+    ylabel: str = "Time",
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the exact median of each order statistic, with the bands in which it falls.
 

@@ -1,16 +1,14 @@
 """Weibull probability paper."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .._core.aliases import Array
-from .._core.checks import require
-from .._core.law import Law
+from .._adapters.reading import single_law
+from .._laws.law import Law
 from .._likelihood.observations import Observations
-from ..distributions._adapt import single_law
+from .._runtime.checks import require
+from .._typing import Array
 from ..inference import FitResult
 from ..inference._intervals import normal_quantile
 from ..inference._nonparametric import empirical_survival
@@ -40,7 +38,7 @@ def probability(
     given: float | None = None,
     confidence_level: float = 0.95,
     xlabel: str = "Time",
-    ax: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the failures and the fit on Weibull paper, where a Weibull law is straight.
 

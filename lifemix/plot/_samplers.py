@@ -1,17 +1,23 @@
 """The samplers against the density and against each other."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from .._core.aliases import Array
-from ..distributions._adapt import single_law
+from .._adapters.reading import single_law
+from .._typing import (
+    Array,
+)
 from ..sampling import SamplerValidation
 from ._canvas import Span, expect, finish, legend, panels, plain_log_ticks
 
 
 def samplers(
-    validation: SamplerValidation, *, xlabel: str = "Time", ax: Any = None
+    validation: SamplerValidation,
+    *,
+    xlabel: str = "Time",
+    ax: Sequence[Axes] | Array | None = None,
 ) -> Array:
     """Plot each sampler's histogram over the density, and their quantiles against each other.
 

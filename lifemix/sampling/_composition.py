@@ -4,16 +4,22 @@ from functools import partial
 
 import numpy as np
 
-from .._core.aliases import Array, Dist, Seed
-from .._core.blocks import WIDE_BLOCK, slices
-from .._core.checks import MAX_DRAWS
-from .._core.workers import each_element
-from ..distributions._adapt import continuous_law
-from ..distributions._extreme import Extreme
+from .._adapters.reading import continuous_law
+from .._laws.extreme import Extreme
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._runtime.checks import MAX_DRAWS
+from .._runtime.storage import stored_as
+from .._runtime.workers import each_element
+from .._typing import (
+    Array,
+    Distribution,
+    Seed,
+)
 from ..distributions._origin import as_extreme
 from ._sampler import NotApplicableError, Sampler
 
 
+@stored_as("CompositionSampler")
 class CompositionSampler(Sampler):
     """Draws a count, then that many lifetimes, then their minimum or maximum.
 
@@ -42,10 +48,12 @@ class CompositionSampler(Sampler):
     """
 
     def __init__(
-        self, dist: Dist, *, rng: Seed = None, max_draws: float = MAX_DRAWS
+        self, dist: Distribution, *, rng: Seed = None, max_draws: float = MAX_DRAWS
     ) -> None:
         super().__init__(dist, rng, max_draws)
-        law = as_extreme(continuous_law(dist))
+
+    def _prepare(self) -> None:
+        law = as_extreme(continuous_law(self.dist))
         if law is None:
             raise NotApplicableError(
                 "dist must be a compound for composition sampling: one of the eight "

@@ -5,13 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from .._core.aliases import Array, Dist, Seed
-from .._core.blocks import WIDE_BLOCK, draw
-from .._core.law import Law
-from ..distributions._adapt import invertible_law
+from .._adapters.reading import invertible_law
+from .._laws.bulk import draw
+from .._laws.law import Law
+from .._numerics.blocks import WIDE_BLOCK
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    Distribution,
+    Seed,
+)
 from ._sampler import Sampler
 
 
+@stored_as("InversionSampler")
 class InversionSampler(Sampler):
     """Draws the quantile at a uniform: one uniform a value, whatever the parameters.
 
@@ -29,9 +36,11 @@ class InversionSampler(Sampler):
     (1000,)
     """
 
-    def __init__(self, dist: Dist, *, rng: Seed = None) -> None:
+    def __init__(self, dist: Distribution, *, rng: Seed = None) -> None:
         super().__init__(dist, rng)
-        law = invertible_law(dist)
+
+    def _prepare(self) -> None:
+        law = invertible_law(self.dist)
         self._shape = law.shape
         self._draws_per_row = math.prod(law.shape)
         self._draw = partial(_invert, law)

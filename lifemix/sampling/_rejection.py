@@ -6,15 +6,25 @@ from functools import partial
 
 import numpy as np
 
-from .._core.aliases import Array, Dist, Real, Seed, Workers
-from .._core.blocks import WIDE_BLOCK
-from .._core.checks import MAX_DRAWS, finite_array, require
-from .._core.floats import EPS
-from .._core.law import Law
-from .._core.parametrised import Parametrised
-from .._core.workers import draw_rows
-from ..distributions._adapt import continuous_law
-from ..distributions._extreme import Extreme
+from .._adapters.naming import keywords, spell
+from .._adapters.reading import continuous_law
+from .._laws.extreme import Extreme
+from .._laws.law import Law
+from .._numerics.blocks import WIDE_BLOCK
+from .._numerics.floats import EPS
+from .._numerics.parametrised import Parametrised
+from .._runtime.checks import MAX_DRAWS, finite_array, require
+from .._runtime.storage import stored_as
+from .._runtime.workers import draw_rows
+from .._typing import (
+    Array,
+    Dist,
+    Distribution,
+    Floats,
+    Real,
+    Seed,
+    Workers,
+)
 from ..distributions._origin import Survivors, as_extreme, as_survivors
 from ._sampler import NotApplicableError, Sampler
 
@@ -78,6 +88,7 @@ class _FromEnvelope(Scheme):
         return x.compress(rng.random(proposals) * self.bound < ratio)
 
 
+@stored_as("RejectionSampler")
 class RejectionSampler(Sampler):
     """Draws from an envelope, and keeps each draw with the ratio of the densities.
 
@@ -112,18 +123,34 @@ class RejectionSampler(Sampler):
     0.25 0.25
     """
 
+    _TALLIES = ("_accepted", "_proposed")
+
     def __init__(
         self,
-        dist: Dist,
+        dist: Distribution,
         *,
-        envelope: Dist = None,
+        envelope: Distribution | None = None,
         bound: float | None = None,
         rng: Seed = None,
         max_draws: float = MAX_DRAWS,
     ) -> None:
+        self.envelope = envelope
+        self.given_bound = (
+            None if bound is None else finite_array("bound", bound).copy()
+        )
         super().__init__(dist, rng, max_draws)
+
+    def __repr__(self) -> str:
+        parts = [spell(self.dist)]
+        if self.envelope is not None:
+            parts.append(f"envelope={spell(self.envelope)}")
+        if self.given_bound is not None:
+            parts += keywords({"bound": self.given_bound})
+        return f"{type(self).__name__}({', '.join(parts)})"
+
+    def _prepare(self) -> None:
         with np.errstate(all="ignore"):
-            scheme = _scheme(dist, envelope, bound)
+            scheme = _scheme(self.dist, self.envelope, self.given_bound)
         self._shape = scheme.shape
         self.bound = np.broadcast_to(scheme.bound, scheme.shape)[()]
         self._draws_per_row = float(np.sum(self.bound))
@@ -131,7 +158,7 @@ class RejectionSampler(Sampler):
         self._accepted = self._proposed = 0
 
     @property
-    def acceptance_probability(self) -> Real:
+    def acceptance_probability(self) -> Floats:
         """The chance that a proposal is kept, ``1 / bound``."""
         return 1 / self.bound
 
@@ -151,7 +178,7 @@ class RejectionSampler(Sampler):
         return draw_rows(self._job, shape, cost, self.rng, workers, progress, tally)
 
 
-def _scheme(dist: Dist, envelope: Dist, bound: float | None) -> Scheme:
+def _scheme(dist: Dist, envelope: Dist, bound: Array | None) -> Scheme:
     law = continuous_law(dist)
     default: _FromTarget | _FromParent
     if envelope is not None:
@@ -174,7 +201,7 @@ def _scheme(dist: Dist, envelope: Dist, bound: float | None) -> Scheme:
             return default
         proposal = default.envelope
 
-    limit = finite_array("bound", bound).copy()[()]
+    limit = bound[()]
     require("bound", limit, limit >= 1, "be at least 1, as both densities have area 1")
     (low, high), (outer_low, outer_high) = law.support(), proposal.support()
     if np.any(outer_low > low + 4 * EPS * np.abs(np.nan_to_num(low))) or np.any(

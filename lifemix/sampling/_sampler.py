@@ -1,12 +1,13 @@
 """What the three samplers share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any, overload
 
 import numpy as np
 
-from .._core.aliases import Array, Dist, Real, Seed, Size, Workers
-from .._core.checks import (
+from .._adapters.naming import spell
+from .._runtime.checks import (
     MAX_DRAWS,
     check_draws,
     check_output,
@@ -15,7 +16,17 @@ from .._core.checks import (
     require,
     sample_shape,
 )
-from .._core.workers import draw_rows
+from .._runtime.workers import draw_rows
+from .._typing import (
+    Array,
+    Distribution,
+    FloatArray,
+    Floats,
+    Seed,
+    Size,
+    Workers,
+)
+from ..pickling import upgrade_sampler
 
 
 class NotApplicableError(ValueError):
@@ -28,16 +39,46 @@ class Sampler:
     _shape: tuple[int, ...]  # of the parameters
     _draws_per_row: float  # expected, for one value of each element
     _draw: Callable[[np.random.Generator, int], Array]  # must pickle
+    _TALLIES: tuple[str, ...] = ()  # the attributes that count what was drawn
 
-    def __init__(self, dist: Dist, rng: Seed, max_draws: float = MAX_DRAWS) -> None:
+    def __init__(
+        self, dist: Distribution, rng: Seed, max_draws: float = MAX_DRAWS
+    ) -> None:
         self.dist = dist
         self.rng = generator(rng)
         self.max_draws = number("max_draws", max_draws)
         require("max_draws", self.max_draws, self.max_draws > 0, "be positive")
+        self._prepare()
 
+    def _prepare(self) -> None:
+        """Make all that follows from what the user gave, which is all that is stored."""
+        raise NotImplementedError
+
+    def __getstate__(self) -> dict[str, Any]:
+        tallies = {name: getattr(self, name) for name in self._TALLIES}
+        public = {k: v for k, v in vars(self).items() if not k.startswith("_")}
+        return {"arguments": public, "tallies": tallies}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgrade_sampler(state)
+        vars(self).update(state["arguments"])
+        self._prepare()
+        vars(self).update(state["tallies"])
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({spell(self.dist)})"
+
+    @overload
+    def rvs(
+        self, size: None = None, *, workers: Workers = 1, progress: bool = False
+    ) -> np.float64: ...
+    @overload
+    def rvs(
+        self, size: int | Sequence[int], *, workers: Workers = 1, progress: bool = False
+    ) -> FloatArray: ...
     def rvs(
         self, size: Size = None, *, workers: Workers = 1, progress: bool = False
-    ) -> Real:
+    ) -> Floats:
         """Draw random variates.
 
         Parameters

@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core.aliases import Array, Dist, Seed
-from .._core.blocks import evaluate
-from .._core.checks import MAX_VALUES, float_array, fraction, generator, whole
-from .._core.tables import Printable, table
-from ..distributions._adapt import single_law
+from .._adapters.reading import single_law
+from .._laws.bulk import evaluate
+from .._runtime.checks import MAX_VALUES, float_array, fraction, generator, whole
+from .._runtime.printing import Printable, table
+from .._runtime.storage import stored_as
+from .._typing import (
+    Array,
+    Distribution,
+    Seed,
+)
 from ._composition import CompositionSampler
 from ._inversion import InversionSampler
 from ._rejection import RejectionSampler
 from ._sampler import NotApplicableError
 
 
+@stored_as("SamplerValidation")
 @dataclass(frozen=True, repr=False, eq=False)
 class SamplerValidation(Printable):
     """The result of `validate_samplers`. Its dicts are keyed by the sampler's name.
@@ -43,7 +49,7 @@ class SamplerValidation(Printable):
     ['composition', 'rejection']
     """
 
-    dist: Dist
+    dist: Distribution
     samples: dict[str, Array]
     statistics: dict[str, float]
     pvalues: dict[str, float]
@@ -84,7 +90,7 @@ class SamplerValidation(Printable):
 
 
 def validate_samplers(
-    dist: Dist,
+    dist: Distribution,
     size: int = 100_000,
     *,
     alpha: float = 0.001,

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import scipy
 
-from lifemix._core import lookup
+from lifemix._laws import lookup
 
 from .distributions import evaluation, invgauss, rvs, scalars, sizes
 from .fitting import fitting

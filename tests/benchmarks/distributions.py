@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.stats.sampling import NumericalInversePolynomial
 
 import lifemix
-from lifemix._core import lookup
+from lifemix._laws import lookup
 
 from .textbook import pairs
 from .timing import compare, heading

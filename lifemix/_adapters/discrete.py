@@ -1,0 +1,74 @@
+"""Laws with no density: discrete ones, and bare samplers."""
+
+from typing import Any
+
+import numpy as np
+
+from .._laws.law import Law
+from .._numerics.floats import logistic
+from .._typing import Array, Dist, Real
+from .sources import Source
+
+# SciPy's default isf subtracts from one, which misplaces a step from about here.
+_FAR = 1e-9
+
+
+class Discrete(Law):
+    """A discrete SciPy distribution, shifted by `loc`."""
+
+    discrete = True
+
+    def __init__(self, source: Source, loc: Real = 0.0, refine: bool = False) -> None:
+        self.source, self.loc, self._refine = source, loc, refine
+
+    def support(self) -> tuple[Real, Real]:
+        return self.source.lower + self.loc, self.source.upper + self.loc
+
+    def sample(self, rng: Any, shape: tuple[int, ...]) -> Real:
+        if self.source.has_sampler:
+            return self.source.sample(rng, shape) + self.loc
+        return super().sample(rng, shape)
+
+    def quantile_cost(self) -> float:
+        return self.source.quantile_cost()
+
+    def log_odds(self, x: Real) -> Real:
+        below, above = (self.source.call(tail, x - self.loc) for tail in ("cdf", "sf"))
+        return np.log(below) - np.log(above)
+
+    def from_log_odds(self, t: Real) -> Real:
+        t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape))
+        tail = logistic(-np.abs(t))
+        far = (t > 0) & (tail > 0) & (tail < _FAR) & self._refine
+        x = self.source.through_smaller_tail(
+            "ppf", "isf", np.where(far, _FAR, tail), t > 0
+        )
+        if far.any():
+            x[far] = _first_below(self.source.where(far), tail[far], x[far] - 1)
+        # SciPy puts the quantile at 0 one step below the support.
+        return np.maximum(x, self.source.lower) + self.loc
+
+
+def _first_below(source: Source, tail: Array, low: Array) -> Array:
+    """Return the first integer above `low` whose survival is at most `tail`."""
+    step = np.ones(len(low))
+    while (short := source.call("sf", low + step) > tail).any():
+        step[short] *= 2
+    while (step := np.floor(step / 2)).any():
+        low = np.where(source.call("sf", low + step) > tail, low + step, low)
+    return low + 1
+
+
+class BareSampler(Law):
+    """An object that offers only ``rvs(size=, random_state=)``."""
+
+    discrete = True
+
+    def __init__(self, dist: Dist) -> None:
+        self.dist = dist
+
+    def sample(self, rng: Any, shape: tuple[int, ...]) -> Real:
+        return np.asarray(self.dist.rvs(size=shape, random_state=rng), dtype=float)
+
+    def quantile_cost(self) -> float:
+        return np.inf

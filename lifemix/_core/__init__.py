@@ -1,1 +1,0 @@
-"""Numerical machinery that knows no family."""

@@ -1,0 +1,1 @@
+"""`Law`, and the mathematics of each one. Knows no ``rv_continuous``."""

@@ -1,0 +1,80 @@
+"""The minimum or maximum of a random number of lifetimes."""
+
+import numpy as np
+from scipy.special import softplus
+
+from .._numerics.floats import trusted
+from .._typing import Real
+from .counts import Count
+from .law import Law
+
+# With this mean count or less, one tail alone loses under a digit in `Count.survival`.
+_FEW = 10
+
+
+class Extreme(Law):
+    """A compound law. The maximum is the minimum with the two tails exchanged."""
+
+    def __init__(self, target: Law, count: Count, extreme: str) -> None:
+        self.target, self.count, self.extreme = target, count, extreme
+        self._sign = 1 if extreme == "min" else -1
+
+    def _oriented(self, odds: Real) -> Real:
+        return odds if self._sign > 0 else 1 / odds
+
+    def support(self) -> tuple[Real, Real]:
+        return self.target.support()
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        return self.target.tail_indices()
+
+    def log_odds(self, x: Real) -> Real:
+        return self._sign * self.count.log_odds(self._sign * self.target.log_odds(x))
+
+    def from_log_odds(self, t: Real) -> Real:
+        component = self._sign * self.count.component_log_odds(self._sign * t)
+        return self.target.from_log_odds(component)
+
+    def log_density(self, x: Real) -> Real:
+        t = self._sign * self.target.log_odds(x)
+        return self.target.log_density(x) + self.count.log_factor(t)
+
+    def log_hazard(self, x: Real) -> Real:
+        # A hazard is F times the slope of the log-odds. Beyond `settled`, F / F0 has
+        # reached its limit, which a difference of two huge logs would lose.
+        settled = 40 + np.log(self.count.mean())
+        t = np.clip(self._sign * self.target.log_odds(x), -settled, settled)
+        system = self.count.log_odds(t)
+        log_ratio = softplus(-self._sign * t) - softplus(-self._sign * system)
+        return self.target.log_hazard(x) + log_ratio + self.count.log_slope(t)
+
+    def odds(self, x: Real) -> Real:
+        system = self.count.odds(self._oriented(self.target.odds(x)))
+        return trusted(self._oriented(system))
+
+    def from_odds(self, odds: Real) -> Real:
+        component = self.count.component_odds(self._oriented(odds))
+        return self.target.from_odds(trusted(self._oriented(component)))
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        if upper != (self._sign > 0):
+            return self.count.failure(self.target.tail(x, upper))
+        mean = self.count.mean()
+        if isinstance(mean, float) and mean <= _FEW:
+            return trusted(self.count.survival(self.target.tail(x, upper)))
+        return super().tail(x, upper)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        if upper == (self._sign > 0):
+            return super().from_uniform(u, upper)
+        return self.target.from_uniform(self.count.component_failure(u), upper)
+
+    def invert_uniforms(self, u: Real) -> Real:
+        # For a generator's uniforms, 1 - u is exact.
+        plain = self.from_uniform(u if self._sign > 0 else 1 - u, self._sign < 0)
+        return self._mend(plain, u, Law.ppf)
+
+    def density(self, x: Real) -> Real:
+        odds, density = self.target.odds_and_density(x)
+        failed = (odds if self._sign > 0 else 1) / (1 + odds)
+        return trusted(density) * self.count.factor(failed)

@@ -1,0 +1,108 @@
+"""Laws on [0, inf) that are defined by their cumulative hazard H."""
+
+import numpy as np
+from scipy.special import softplus
+
+from .._numerics.floats import TINY, log_expm1, log_softplus, trusted
+from .._typing import Real
+from .law import Law
+
+
+class HazardLaw(Law):
+    """Derives a law's kernels from H, its derivative and its inverse."""
+
+    # Exact kernels, for x >= 0
+
+    def _log_cumulative(self, x: Real) -> Real:
+        """Return log(H)."""
+        raise NotImplementedError
+
+    def _from_log_cumulative(self, log_h: Real) -> Real:
+        """Return the point at which log(H) is `log_h`."""
+        raise NotImplementedError
+
+    def _log_rate(self, x: Real) -> Real:
+        """Return the log of the hazard."""
+        raise NotImplementedError
+
+    # Plain kernels: NaN, or a result that is not `trusted`, calls for the exact one
+
+    def _cumulative(self, x: Real) -> Real:
+        """Return H."""
+        raise NotImplementedError
+
+    def _from_cumulative(self, h: Real) -> Real:
+        """Return the point at which H is `h`."""
+        raise NotImplementedError
+
+    def _rate(self, x: Real, h: Real) -> Real:
+        """Return the hazard at `x`, where H is `h`."""
+        return np.exp(self._log_rate(x))
+
+    # What follows from them
+
+    def cumulative_hazard(self, x: Real) -> Real:
+        return self._mend(
+            trusted(self._cumulative(x)),
+            x,
+            lambda law, x: np.exp(law._log_cumulative(np.maximum(x, 0))),
+        )
+
+    def inverse_cumulative_hazard(self, h: Real) -> Real:
+        return self._mend(
+            self._from_cumulative(trusted(h)),
+            h,
+            lambda law, h: law._from_log_cumulative(np.log(h)),
+        )
+
+    def log_odds(self, x: Real) -> Real:
+        h = self.cumulative_hazard(x)
+        return self._mend(
+            np.where(h < TINY, np.nan, log_expm1(h)),
+            x,
+            lambda law, x: law._log_cumulative(np.maximum(x, 0)),
+        )
+
+    def from_log_odds(self, t: Real) -> Real:
+        return self._mend(
+            self._from_cumulative(trusted(softplus(t))),
+            t,
+            lambda law, t: law._from_log_cumulative(log_softplus(t)),
+        )
+
+    def log_hazard(self, x: Real) -> Real:
+        return np.where(x < 0, -np.inf, self._log_rate(np.maximum(x, 0)))
+
+    def log_density(self, x: Real) -> Real:
+        h = self.cumulative_hazard(x)
+        return np.where(h == np.inf, -np.inf, self.log_hazard(x) - h)
+
+    def odds(self, x: Real) -> Real:
+        return trusted(np.expm1(self._cumulative(x)))
+
+    def from_odds(self, odds: Real) -> Real:
+        return self._from_cumulative(np.log1p(odds))
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        log_survival = -trusted(self._cumulative(x))
+        return trusted(np.exp(log_survival)) if upper else -np.expm1(log_survival)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        return self._from_cumulative(-np.log(u) if upper else -np.log1p(-u))
+
+    def invert_uniforms(self, u: Real) -> Real:
+        # For a generator's uniforms, 1 - u is exact, and log is faster than log1p.
+        return self._mend(self.from_uniform(1 - u, upper=True), u, Law.ppf)
+
+    def density(self, x: Real) -> Real:
+        return self.odds_and_density(x)[1]
+
+    def odds_and_density(self, x: Real) -> tuple[Real, Real]:
+        h = self._cumulative(x)
+        odds = trusted(np.expm1(h))
+        return odds, self._rate(x, h) / (1 + odds)
+
+    def logpdf(self, x: Real) -> Real:
+        h = trusted(self._cumulative(x))
+        plain = np.log(trusted(self._rate(x, h))) - h
+        return self._mend(plain, x, lambda law, x: law.log_density(x))

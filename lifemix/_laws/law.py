@@ -1,0 +1,155 @@
+"""A law is a few kernels. Every distribution function is derived from them here.
+
+The odds F / S hold both tails in one number: each tail follows from them, to full
+relative precision, with no subtraction. So a law has
+
+* *exact* kernels, in log-odds, which are right for every argument, and
+* optional *plain* kernels, in odds, which are several times faster and return NaN
+  where an intermediate value leaves the range in which it has all its digits.
+
+The derived functions run the plain kernel and send its NaNs to the exact one.
+Callers silence NumPy's warnings.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import logit, softplus
+
+from .._numerics.floats import log_expm1, logistic, trusted
+from .._numerics.parametrised import Parametrised
+from .._typing import Random, Real
+
+
+class Foreign(Parametrised):
+    """The part of a law that another library computes."""
+
+
+class Law(Parametrised):
+    """A univariate law. Arguments broadcast against its parameters."""
+
+    discrete = False
+
+    # Exact kernels
+
+    def support(self) -> tuple[Real, Real]:
+        """Return the ends of the support."""
+        return 0.0, np.inf
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        """Return the orders from which moments diverge in the left and right tail."""
+        return np.inf, np.inf
+
+    def log_odds(self, x: Real) -> Real:
+        """Return log(F / S)."""
+        raise NotImplementedError
+
+    def from_log_odds(self, t: Real) -> Real:
+        """Return the point with log-odds `t`."""
+        raise NotImplementedError
+
+    def log_density(self, x: Real) -> Real:
+        """Return log(f)."""
+        raise NotImplementedError
+
+    def log_hazard(self, x: Real) -> Real:
+        """Return log(f / S)."""
+        raise NotImplementedError
+
+    # Plain kernels
+
+    def odds(self, x: Real) -> Real:
+        """Return F / S where it is `trusted`, and NaN elsewhere."""
+        return trusted(np.exp(self.log_odds(x)))
+
+    def from_odds(self, odds: Real) -> Real:
+        """Return the point with `trusted` odds, or NaN."""
+        return self.from_log_odds(np.log(odds))
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        """Return S if `upper` and F if not, where it is `trusted`, or NaN."""
+        odds = self.odds(x)
+        return (1 if upper else odds) / (1 + odds)
+
+    def density(self, x: Real) -> Real:
+        """Return f, or NaN."""
+        return np.exp(self.log_density(x))
+
+    def odds_and_density(self, x: Real) -> tuple[Real, Real]:
+        """Return both, for laws in which they share work."""
+        return self.odds(x), self.density(x)
+
+    # Sampling
+
+    def sample(self, rng: Random, shape: tuple[int, ...]) -> Real:
+        """Return draws of `shape`, to which the parameters broadcast."""
+        return self.invert_uniforms(rng.random(shape))
+
+    def invert_uniforms(self, u: Real) -> Real:
+        """Return the quantiles of a generator's uniforms."""
+        return self._mend(self.from_uniform(u, upper=False), u, Law.ppf)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        """Invert `tail`, or return NaN, to within a few floats of `u`.
+
+        That is as fine as a uniform draw is, and spares the work on the other tail.
+        """
+        return self.isf(u) if upper else self.ppf(u)
+
+    def quantile_cost(self) -> float:
+        """Return roughly how many draws by `sample` one quantile costs."""
+        return 1
+
+    # Derived functions
+
+    def pdf(self, x: Real) -> Real:
+        return self._mend(self.density(x), x, lambda law, x: np.exp(law.log_density(x)))
+
+    def logpdf(self, x: Real) -> Real:
+        plain = np.log(trusted(self.density(x)))
+        return self._mend(plain, x, lambda law, x: law.log_density(x))
+
+    def cdf(self, x: Real) -> Real:
+        plain = self.tail(x, upper=False)
+        return self._mend(plain, x, lambda law, x: logistic(law.log_odds(x)))
+
+    def sf(self, x: Real) -> Real:
+        plain = self.tail(x, upper=True)
+        return self._mend(plain, x, lambda law, x: logistic(-law.log_odds(x)))
+
+    def logcdf(self, x: Real) -> Real:
+        plain = np.log1p(1 / self.odds(x))
+        return 0 - self._mend(plain, x, lambda law, x: softplus(-law.log_odds(x)))
+
+    def logsf(self, x: Real) -> Real:
+        return 0 - self.cumulative_hazard(x)
+
+    def hazard(self, x: Real) -> Real:
+        return np.exp(self.log_hazard(x))
+
+    def cumulative_hazard(self, x: Real) -> Real:
+        plain = np.log1p(self.odds(x))
+        return self._mend(plain, x, lambda law, x: softplus(law.log_odds(x)))
+
+    def ppf(self, q: Real) -> Real:
+        plain = self.from_odds(trusted(q / (1 - q)))
+        return self._mend(plain, q, lambda law, q: law.from_log_odds(logit(q)))
+
+    def isf(self, q: Real) -> Real:
+        plain = self.from_odds(trusted((1 - q) / q))
+        return self._mend(plain, q, lambda law, q: law.from_log_odds(-logit(q)))
+
+    def inverse_cumulative_hazard(self, h: Real) -> Real:
+        plain = self.from_odds(trusted(np.expm1(h)))
+        return self._mend(plain, h, lambda law, h: law.from_log_odds(log_expm1(h)))
+
+    def _mend(self, plain: Real, x: Real, exact: Callable[[Any, Real], Real]) -> Real:
+        """Replace the NaNs in `plain`, a new array, by ``exact(law, x)``."""
+        if isinstance(plain, float) or plain.ndim == 0:
+            return plain if plain == plain else exact(self, np.array([x]))[0]
+        if plain.size and np.isnan(plain.min()):
+            holes = np.isnan(plain)
+            points = np.broadcast_to(x, holes.shape)[holes]
+            plain[holes] = exact(self.where(holes), points)
+        return plain

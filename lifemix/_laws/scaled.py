@@ -1,0 +1,99 @@
+"""Location and scale, for any law."""
+
+import numpy as np
+
+from .._numerics.floats import strictly_above, trusted
+from .._typing import Random, Real
+from .law import Law
+
+
+class Scaled(Law):
+    """The law of ``loc + scale * base``."""
+
+    def __init__(self, base: Law, loc: Real, scale: Real) -> None:
+        self.base, self.loc, self.scale = base, loc, scale
+        self._shifted = not (isinstance(loc, float) and loc == 0)
+
+    def _inward(self, x: Real) -> Real:
+        return (x - self.loc if self._shifted else x) / self.scale
+
+    def _outward(self, z: Real) -> Real:
+        return z * self.scale + self.loc if self._shifted else z * self.scale
+
+    def support(self) -> tuple[Real, Real]:
+        lower, upper = self.base.support()
+        return self._outward(lower), self._outward(upper)
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        return self.base.tail_indices()
+
+    def log_odds(self, x: Real) -> Real:
+        return self.base.log_odds(self._inward(x))
+
+    def from_log_odds(self, t: Real) -> Real:
+        return self._outward(self.base.from_log_odds(t))
+
+    def log_density(self, x: Real) -> Real:
+        return self.base.log_density(self._inward(x)) - np.log(self.scale)
+
+    def log_hazard(self, x: Real) -> Real:
+        return self.base.log_hazard(self._inward(x)) - np.log(self.scale)
+
+    def odds(self, x: Real) -> Real:
+        return self.base.odds(self._inward(x))
+
+    def from_odds(self, odds: Real) -> Real:
+        return self._outward(self.base.from_odds(odds))
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        return self.base.tail(self._inward(x), upper)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        return self._outward(self.base.from_uniform(u, upper))
+
+    def invert_uniforms(self, u: Real) -> Real:
+        return self._outward(self.base.invert_uniforms(u))
+
+    def density(self, x: Real) -> Real:
+        return trusted(self.base.density(self._inward(x))) / self.scale
+
+    def odds_and_density(self, x: Real) -> tuple[Real, Real]:
+        odds, density = self.base.odds_and_density(self._inward(x))
+        return odds, trusted(density) / self.scale
+
+    def sample(self, rng: Random, shape: tuple[int, ...]) -> Real:
+        draws = self._outward(self.base.sample(rng, shape))
+        if not self._shifted:
+            return draws
+        # Adding loc can round a draw onto the threshold, where a density is 0 or inf.
+        return strictly_above(draws, self.support()[0])
+
+    def quantile_cost(self) -> float:
+        return self.base.quantile_cost()
+
+    # The base may have shorter ways to these three than through its odds.
+
+    def logpdf(self, x: Real) -> Real:
+        return self.base.logpdf(self._inward(x)) - np.log(self.scale)
+
+    def cumulative_hazard(self, x: Real) -> Real:
+        return self.base.cumulative_hazard(self._inward(x))
+
+    def inverse_cumulative_hazard(self, h: Real) -> Real:
+        return self._outward(self.base.inverse_cumulative_hazard(h))
+
+
+def scaled(base: Law, loc: Real = 0.0, scale: Real = 1.0) -> Law:
+    """Return the law of ``loc + scale * base``, which may be `base` itself."""
+    if isinstance(loc, float) and isinstance(scale, float) and loc == 0 and scale == 1:
+        return base
+    return Scaled(base, loc, scale)
+
+
+def unscaled(law: Law) -> tuple[Law, Real, Real]:
+    """Return the standard law beneath `law`, with its location and scale."""
+    loc, scale = 0.0, 1.0
+    while isinstance(law, Scaled):
+        loc, scale = loc + scale * law.loc, scale * law.scale
+        law = law.base
+    return law, loc, scale

@@ -1,0 +1,109 @@
+"""Closed-form laws that are defined by their cumulative hazard."""
+
+import numpy as np
+from scipy.special import softplus, xlogy
+
+from .._numerics.floats import log_expm1_exp, log_mean_decay, log_softplus, trusted
+from .._typing import Real
+from .hazard_law import HazardLaw
+
+
+class Weibull(HazardLaw):
+    """H = x ** c."""
+
+    def __init__(self, c: Real) -> None:
+        self.c = c
+
+    def _cumulative(self, x: Real) -> Real:
+        return np.power(trusted(x), self.c)
+
+    def _from_cumulative(self, h: Real) -> Real:
+        return np.power(h, 1 / self.c)
+
+    def from_uniform(self, u: Real, upper: bool) -> Real:
+        # Two calls, yet faster than one of power, and finer than the steps of u.
+        return self._from_log_cumulative(np.log(-np.log(u) if upper else -np.log1p(-u)))
+
+    def _rate(self, x: Real, h: Real) -> Real:
+        return self.c * h / x
+
+    def _log_cumulative(self, x: Real) -> Real:
+        return self.c * np.log(x)
+
+    def _from_log_cumulative(self, log_h: Real) -> Real:
+        return np.exp(log_h / self.c)
+
+    def _log_rate(self, x: Real) -> Real:
+        return np.log(self.c) + xlogy(self.c - 1, x)
+
+
+class Lomax(HazardLaw):
+    """H = c log(1 + x)."""
+
+    def __init__(self, c: Real) -> None:
+        self.c = c
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        return np.inf, self.c
+
+    def _cumulative(self, x: Real) -> Real:
+        return self.c * np.log1p(x)
+
+    def _from_cumulative(self, h: Real) -> Real:
+        return np.expm1(h / self.c)
+
+    def _rate(self, x: Real, h: Real) -> Real:
+        return self.c / (1 + x)
+
+    def _log_cumulative(self, x: Real) -> Real:
+        return np.log(self.c) + np.log(np.log1p(x))
+
+    def _from_log_cumulative(self, log_h: Real) -> Real:
+        return np.expm1(np.exp(log_h - np.log(self.c)))
+
+    def _log_rate(self, x: Real) -> Real:
+        return np.log(self.c) - np.log1p(x)
+
+
+class AgedWeibull(HazardLaw):
+    """H = ((age + x) ** c - age ** c) / eta ** c, without that subtraction."""
+
+    def __init__(self, c: Real, eta: Real, age: Real) -> None:
+        self.c, self.eta, self.age = c, eta, age
+        self._spent = trusted(np.power(trusted(age / eta), c))
+
+    def _cumulative(self, x: Real) -> Real:
+        growth = self.c * np.log1p(trusted(x / self.age))
+        return np.power(trusted((self.age + x) / self.eta), self.c) * -np.expm1(-growth)
+
+    def _from_cumulative(self, h: Real) -> Real:
+        return self.age * np.expm1(np.log1p(trusted(h / self._spent)) / self.c)
+
+    def _rate(self, x: Real, h: Real) -> Real:
+        return self.c * (self._spent + h) / (self.age + x)
+
+    def _log_total(self, x: Real) -> Real:
+        """Return log((age + x) / eta), even where that ratio is out of range."""
+        plain = np.log(trusted((self.age + x) / self.eta))
+        return np.where(np.isnan(plain), np.log(self.age + x) - np.log(self.eta), plain)
+
+    def _log_cumulative(self, x: Real) -> Real:
+        # H = ((age + x) / eta) ** c * (1 - exp(-growth)), which holds at age 0 too.
+        log_ratio = np.log(x) - np.log(self.age)
+        growth = self.c * softplus(log_ratio)
+        log_share = np.where(
+            growth > 1,
+            np.log(-np.expm1(-growth)),
+            np.log(self.c) + log_softplus(log_ratio) + log_mean_decay(growth),
+        )
+        return np.where(x == 0, -np.inf, self.c * self._log_total(x) + log_share)
+
+    def _from_log_cumulative(self, log_h: Real) -> Real:
+        log_ratio = log_h - self.c * self._log_total(0.0)
+        log_growth = log_softplus(log_ratio) - np.log(self.c)
+        aged = np.exp(np.log(self.age) + log_expm1_exp(log_growth))
+        return np.where(self.age > 0, aged, np.exp(np.log(self.eta) + log_h / self.c))
+
+    def _log_rate(self, x: Real) -> Real:
+        power = np.where(self.c == 1, 0 * np.sign(x), (self.c - 1) * self._log_total(x))
+        return np.log(self.c) - np.log(self.eta) + power

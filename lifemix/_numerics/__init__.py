@@ -1,0 +1,1 @@
+"""Floats, roots, quadrature and the polynomial table. Knows no law."""

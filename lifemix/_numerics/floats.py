@@ -1,0 +1,75 @@
+"""Delicate floating-point arithmetic. Callers silence NumPy's warnings."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+from scipy.special import exprel, softplus
+
+from .._typing import Real
+
+EPS = float(np.finfo(float).eps)
+# Leaves room for a factor of 1e-37 before subnormal numbers start to lose digits.
+TINY = 1e-270
+HUGE = 1 / TINY
+# Below this, exp(y) < EPS / 2, so expm1 and log1p return their argument.
+_LINEAR = -37.0
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Run `function` with NumPy's warnings off.
+
+    Before NumPy 2, `errstate` as a decorator keeps one saved state for all calls, so
+    nested or concurrent ones would restore each other's settings.
+    """
+
+    @wraps(function)
+    def quiet(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwds)
+
+    return quiet
+
+
+def trusted(a: Real) -> Real:
+    """Return `a`, with NaN wherever it is outside [TINY, HUGE]."""
+    if isinstance(a, float):
+        return a if TINY <= a <= HUGE else a * np.nan
+    if a.size == 0 or (a.min() >= TINY and a.max() <= HUGE):
+        return a
+    return np.where((a >= TINY) & (a <= HUGE), a, np.nan)
+
+
+def strictly_above(a: Real, bound: Real) -> Real:
+    """Return `a`, with values at or below `bound` raised to the next float."""
+    return a if (a > bound).all() else np.maximum(a, np.nextafter(bound, np.inf))
+
+
+def log_expm1(y: Real) -> Real:
+    """Return log(exp(y) - 1), the inverse of `softplus`."""
+    return y + np.log(-np.expm1(-y))
+
+
+def log_softplus(y: Real) -> Real:
+    """Return log(log(1 + exp(y)))."""
+    return np.where(y < _LINEAR, y, np.log(softplus(y)))
+
+
+def log_expm1_exp(y: Real) -> Real:
+    """Return log(exp(exp(y)) - 1), the inverse of `log_softplus`."""
+    return np.where(y < _LINEAR, y, log_expm1(np.exp(y)))
+
+
+def logistic(t: Real) -> Real:
+    """Return the probability with log-odds `t`, subnormal results included."""
+    # SciPy's expit gives 0 for those.
+    return np.exp(np.minimum(t, 0)) / (1 + np.exp(-np.abs(t)))
+
+
+def log_mean_decay(z: Real) -> Real:
+    """Return log((1 - exp(-z)) / z) for z >= 0."""
+    return np.log(exprel(-z))

@@ -1,0 +1,77 @@
+"""Newton's method for many increasing functions at once, kept inside brackets.
+
+SciPy's ``find_root`` takes no slope and needs a finite bracket, and is half as fast.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._typing import Array, Real
+from .floats import EPS
+
+# Newton's step squares a residual this small, which leaves less than EPS.
+_CLOSE = 1e-8
+# At least every other step bisects or halves the residual, and 64 bisections
+# separate any two floats.
+_MAX_STEPS = 400
+
+
+def solve(
+    function: Callable[[Array, Array], tuple[Array, Array]],
+    target: Array,
+    start: Array,
+    low: Real,
+    high: Real,
+) -> Array:
+    """Return the vector x at which increasing functions reach `target`.
+
+    ``function(x, index)`` gives the values and slopes of the functions that are still
+    unsolved. The values should be logarithms, since the tolerance on them is absolute.
+    `low` and `high` bracket the roots, and may be infinite.
+    """
+    root = np.empty(target.shape)
+    index = np.arange(target.size)
+    x, previous = start, np.full(target.shape, np.inf)
+    for _ in range(_MAX_STEPS):
+        value, slope = function(x, index)
+        residual = value - target
+        size = np.abs(residual)
+        newton = x - residual / slope
+        done = (size <= _CLOSE + 4 * EPS * np.abs(target)) & np.isfinite(newton)
+        root[index] = newton
+        if done.all():
+            return root
+
+        # A function that gives up does so far out, beyond the root.
+        above = np.where(np.isnan(residual), x > start, residual > 0)
+        low, high = np.where(above, low, x), np.where(above, x, high)
+        middle = _bisect(low, high)
+        stuck = (middle == low) | ((newton == x) & np.isfinite(slope))
+        nearest = np.where(middle == np.finfo(float).max, high, x)
+        root[index] = np.where(done, newton, nearest)
+
+        # Towards an open end, go by strides: far out, a function may return nonsense.
+        stride = np.maximum(np.abs(x), 3) ** 1.5
+        middle = np.clip(
+            middle,
+            np.where(np.isinf(low), x - stride, low),
+            np.where(np.isinf(high), x + stride, high),
+        )
+        useful = (low < newton) & (newton < high) & (size < previous / 2)
+        useful &= np.abs(newton - x) < 100 * stride
+        x, previous = np.where(useful, newton, middle), np.where(useful, size, np.inf)
+        left = ~(done | stuck)
+        if not left.any():
+            return root
+        index, target, start, x, previous, low, high = (
+            a[left] for a in (index, target, start, x, previous, low, high)
+        )
+    raise RuntimeError("the search for a quantile did not converge")
+
+
+def _bisect(low: Array, high: Array) -> Array:
+    """Return the float with as many floats between it and `low` as up to `high`."""
+    a, b = (np.abs(x).view(np.int64) * np.where(x < 0, -1, 1) for x in (low, high))
+    middle = (a >> 1) + (b >> 1) + (a & b & 1)
+    return np.abs(middle).view(np.float64) * np.where(middle < 0, -1, 1)

@@ -1,0 +1,107 @@
+"""What stored objects refer to: `blank`, and the paths and states of version 1.0.0."""
+
+import importlib
+import sys
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from . import distributions
+from ._adapters.reading import unpack
+from ._runtime.storage import blank
+from ._typing import Dist
+
+__all__ = ["blank"]
+
+# The modules that 1.0.0 named in its pickles and its recipes, and where they are now.
+_MOVED = {
+    "_core": "_laws",
+    "_core.floats": "_numerics.floats",
+    "_core.hazard_law": "_laws.hazard_law",
+    "_core.scaled": "_laws.scaled",
+    **{
+        f"distributions._{name}": f"_laws.{name}"
+        for name in ("counts", "extreme", "inverse_gaussian", "normal", "targets")
+    },
+}
+_RENAMED = {"log1p_exp": "softplus", "log_log1p_exp": "log_softplus"}
+# What its samplers held besides. These load as bare records, which `_revive` reads.
+_RETIRED = {
+    "_core.adapter": ["Adapted"],
+    "_core.discrete": ["Discrete"],
+    "_core.sources": ["Classic", "NewStyle"],
+    "_core.workers": ["each_element"],
+    "distributions._residual": ["Residual"],
+    "sampling._composition": ["_compose"],
+    "sampling._inversion": ["_invert"],
+    "sampling._rejection": ["_FromEnvelope", "_FromParent", "_FromTarget", "_reject"],
+}
+
+
+def restore_old_paths() -> None:
+    """Let ``pickle`` find what 1.0.0 named. Call it once the package has loaded."""
+
+    def names_in(path: str) -> dict[str, Any]:
+        path = f"lifemix.{path}"
+        return vars(sys.modules.setdefault(path, ModuleType(path)))
+
+    for old, new in _MOVED.items():
+        current = vars(importlib.import_module(f"lifemix.{new}"))
+        names_in(old).update({k: v for k, v in current.items() if k[0] != "_"})
+    floats = names_in("_core.floats")
+    floats.update({old: floats[new] for old, new in _RENAMED.items()})
+    for path, names in _RETIRED.items():
+        for name in names:
+            names_in(path).setdefault(name, type(name, (), {}))
+
+
+def upgrade_sampler(state: dict[str, Any]) -> dict[str, Any]:
+    """Return a sampler's state in today's form: its `arguments` and its `tallies`."""
+    if "arguments" in state:
+        return state
+    arguments = {name: state[name] for name in ("dist", "rng", "max_draws")}
+    tallies = {k: state[k] for k in ("_accepted", "_proposed") if k in state}
+    if "_job" in state:
+        (scheme,) = state["_job"].args
+        given = type(scheme).__name__ == "_FromEnvelope"
+        arguments["envelope"] = _revive(scheme.envelope) if given else None
+        arguments["given_bound"] = np.asarray(scheme.bound) if given else None
+    return {"arguments": arguments, "tallies": tallies}
+
+
+def _revive(law: Any) -> Dist:
+    """Return the distribution that a law of 1.0.0 was made from."""
+    match type(law).__name__, vars(law):
+        case "Adapted", {"source": source}:
+            return _revive(source)
+        case "Classic", {"family": family, "shapes": shapes}:
+            return family(*shapes)
+        case "NewStyle", {"dist": dist}:
+            return dist
+        case "Normal", _:
+            return stats.norm()
+        case "Weibull", {"c": c}:
+            return stats.weibull_min(c)
+        case "Lomax", {"c": c}:
+            return stats.lomax(c)
+        case "AgedWeibull", {"c": c, "eta": eta, "age": age}:
+            return distributions.conditional_weibull(c, eta, age)
+        case "InverseGaussian", {"k": k}:
+            return distributions.invgauss3(k)
+        case "Residual", {"parent": parent, "age": age}:
+            return distributions.residual_life(_revive(parent), age)
+        case "Extreme", {"target": target, "count": count, "extreme": extreme}:
+            return distributions.compound(_revive(target), _revive(count), extreme)
+        case "Poisson", {"lam": lam}:
+            return stats.poisson(lam)
+        case "Geometric", {"p": p}:
+            return stats.geom(p)
+        case "Scaled", {"base": base, "loc": loc, "scale": scale}:
+            inner = _revive(base)
+            if (classic := unpack(inner)) is None:
+                return inner * scale + loc
+            family, shapes, inner_loc, inner_scale = classic
+            return family(*shapes, loc + scale * inner_loc, scale * inner_scale)
+    raise ValueError(f"cannot read a stored envelope of kind {type(law).__name__}")

@@ -1,0 +1,186 @@
+"""The tables that stand in for the kernels on many points, on every kind of processor."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import mpmath as mp
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix._adapters.reading import continuous_law
+from lifemix._laws import lookup
+from lifemix._laws.targets import Weibull
+from lifemix._numerics.floats import EPS, logistic
+from lifemix._numerics.piecewise import Piecewise
+
+from .. import definitions
+from ..support import SHAPES, assert_close, assert_follows, frozen
+
+MANY = lookup._WORTH_A_TABLE
+FORWARD = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
+ODDITIES = [np.nan, -np.inf, -1.0, -0.0, 0.0, 5e-324, 1.0, 1.5, 1e308, np.inf]
+
+
+@pytest.fixture(autouse=True)
+def tables_on(monkeypatch):
+    monkeypatch.setattr(lookup, "ENABLED", True)
+
+
+def without_tables(function, *args):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lookup, "ENABLED", False)
+        return function(*args)
+
+
+def probabilities():
+    """Mostly ordinary ones, so that a table is used, and some from far beyond it."""
+    rng = np.random.default_rng(0)
+    return rng.permutation(
+        np.append(rng.random(MANY), logistic(rng.uniform(-40, 36, 5000)))
+    )
+
+
+def assert_agrees(function, x):
+    """The kernels' own rounding, with that of the argument, is all that may differ."""
+    expected = without_tables(function, x)
+    with np.errstate(all="ignore"):
+        # The effect of 16 floats, from a longer step, which rounding cannot absorb.
+        nudged = without_tables(function, x + 256 * np.spacing(x))
+        slack = 1e-14 * np.abs(expected) + np.nan_to_num(np.abs(nudged - expected)) / 16
+        slack += 1e-14 * (getattr(function, "__name__", "") == "logpdf")
+        actual = function(x)
+        same = (actual == expected) | np.isnan(actual) & np.isnan(expected)
+        assert (same | (np.abs(actual - expected) <= slack)).all()
+
+
+@pytest.mark.parametrize("name", SHAPES)
+@mp.workdps(40)
+def test_values_from_a_table_match_the_definitions(name):
+    dist, q = frozen(name), np.linspace(1e-4, 1 - 1e-4, MANY)
+    x = dist.ppf(q)
+    assert lookup.lookup(continuous_law(dist), "ppf", q, MANY)
+    assert name == "invgauss3" or lookup.lookup(continuous_law(dist), "pdf", x, MANY)
+    results = np.transpose([dist.cdf(x), dist.sf(x), dist.pdf(x)])
+    for i in np.linspace(0, MANY - 1, 40).astype(int):
+        exact = definitions.law(name, x[i], *SHAPES[name])
+        assert_close(results[i], exact, rtol=2e-14)
+        assert_close([q[i], 1 - q[i]], exact[:2], rtol=2e-14)
+
+
+@pytest.mark.parametrize("name", [name for name in SHAPES if name != "invgauss3"])
+def test_tables_agree_with_the_kernels_at_random_shapes(name):
+    rng, q = np.random.default_rng(1), probabilities()
+    for loc, scale in ((0, 1), (-3, 1e-9), (1e6, 7)):
+        dist = getattr(lifemix, name)(*definitions.random_shapes(name, rng), loc, scale)
+        x = np.append(dist.ppf(q), ODDITIES)
+        for method in rng.choice(FORWARD, 2, replace=False):
+            assert_agrees(getattr(dist, method), x)
+        assert_agrees(getattr(dist, rng.choice(["ppf", "isf"])), np.append(q, ODDITIES))
+        assert_agrees(partial(lifemix.inverse_cumulative_hazard, dist), -np.log(q))
+
+
+@pytest.mark.parametrize("c", [0.2, 1, 50])
+def test_nothing_leaks_past_the_threshold(c):
+    dist = lifemix.poisson_weibull_min(2, c, loc=1024)
+    below = 1024 - np.geomspace(1e-12, 1, 500)
+    x = np.append(below, dist.ppf(probabilities()))
+    assert (x[500:] >= 1024).all()
+    assert (dist.pdf(x)[:500] == 0).all()
+    assert (dist.sf(x)[:500] == 1).all()
+    assert (dist.rvs(MANY, random_state=0) > 1024).all()
+    assert (np.diff(dist.ppf(np.linspace(0, 1, MANY))) >= 0).all()
+
+
+def test_any_layout_of_the_points_will_do():
+    dist, x = frozen("poisson_lomax_max"), probabilities()[:MANY].astype(np.float32)
+    expected = dist.cdf(x.astype(float))
+    assert (dist.cdf(x) == expected).all()
+    assert (dist.cdf(x.astype(">f8")) == expected).all()
+    assert (dist.cdf(x.astype(float)[::-1]) == expected[::-1]).all()
+    assert (dist.cdf(x.reshape(-1, 4).T) == expected.reshape(-1, 4).T).all()
+
+
+def test_a_seed_gives_the_same_draws_to_rounding():
+    dist = frozen("geometric_weibull_max", loc=2, scale=3)
+    for draw in (
+        lambda: dist.rvs(MANY, random_state=0),
+        lambda: lifemix.InversionSampler(dist, rng=0).rvs(MANY),
+        lambda: lifemix.order_statistics(dist, MANY, "hazard", rng=0),
+    ):
+        assert_close(draw(), without_tables(draw), rtol=1e-14)
+        assert_follows(draw(), dist.cdf)
+
+
+def test_workers_that_each_build_a_table_give_the_same_bits():
+    def draw(workers):
+        lookup._table.cache_clear()
+        sampler = lifemix.InversionSampler(frozen("poisson_weibull_min"), rng=0)
+        return sampler.rvs(5 * MANY, workers=workers)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert (draw(pool) == draw(1)).all()
+
+
+def test_a_table_is_shared_by_equal_laws_and_by_no_others():
+    def redefined(stretch):
+        class Local(Weibull):  # does not pickle, and has the same name each time
+            def from_odds(self, odds):
+                return stretch * super().from_odds(odds)
+
+        return Local
+
+    q = np.linspace(0.01, 0.99, 100)
+    lookup._table.cache_clear()
+    for stretch in (1, 2):
+        kind = redefined(stretch)
+        for c in (2.0, 2.0, np.array(2 + 1e-11), np.array(2 + 2e-11)):
+            expected = stretch * (-np.log1p(-q)) ** (1 / c)
+            assert_close(
+                lookup.lookup(kind(c), "ppf", q, MANY)(q), expected, rtol=1e-14
+            )
+    assert lookup._table.cache_info().hits == 2
+
+
+@pytest.mark.parametrize(
+    ("dist", "points"),
+    [
+        (stats.triang(0.3), np.linspace(0, 1, 100)),
+        (lifemix.poisson_weibull_min([1, 2], 1.5), np.linspace(0, 1, 100)),
+        (lifemix.poisson_weibull_min(2, 1.5), np.geomspace(1e-300, 0.5, 100)),
+    ],
+    ids=["foreign", "array shapes", "far tails"],
+)
+def test_no_table_is_used_where_it_is_unsafe_or_useless(dist, points):
+    assert lookup.lookup(continuous_law(dist), "ppf", points, MANY) is None
+
+
+@np.errstate(all="ignore")
+def test_a_polynomial_is_exact_or_absent():
+    x = np.linspace(0.5, 9, 100_001)
+    for function in (np.sqrt, lambda x: np.abs(x - np.pi) + 1):
+        y = Piecewise(function, 1.0, 8.0)(x)
+        found = ~np.isnan(y)
+        assert not found[(x <= 1) | (x >= 8)].any()
+        assert found[(x > 1) & (x < 8)].mean() > 0.99
+        assert_close(y[found], function(x[found]), rtol=3 * EPS)
+    assert np.isnan(Piecewise(lambda x: np.sin(1e4 * x), 1.0, 8.0)(x)).all()
+    assert np.isnan(Piecewise(np.sqrt, 1.0, 1 + EPS)(x)).all()
+
+
+@pytest.mark.parametrize(
+    ("platform", "simd", "vectorised"),
+    [
+        ("linux", {"baseline": ["SSE2"], "found": ["AVX2", "AVX512_SKX"]}, True),
+        ("linux", {"baseline": ["X86_V4"]}, True),
+        ("linux", {"found": ["X86_V3"], "not found": ["X86_V4"]}, False),
+        ("win32", {"found": ["X86_V4"]}, False),
+        ("darwin", {}, False),
+    ],
+)
+def test_vector_code_is_recognised(platform, simd, vectorised):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": simd})
+        patch.setattr("sys.platform", platform)
+        assert lookup._numpy_is_vectorised() is vectorised

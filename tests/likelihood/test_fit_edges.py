@@ -1,0 +1,114 @@
+"""A maximum at an edge, on a ridge or at a threshold is reported as such."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix import fit
+
+from ..support import BEARINGS, assert_close, dataset, frozen
+
+
+@pytest.mark.parametrize(
+    ("family", "data", "at_limit", "law", "simpler"),
+    [
+        (
+            lifemix.poisson_lomax_max,
+            "insulating_fluid",
+            ("lam",),
+            "Lomax law alone",
+            stats.lomax,
+        ),
+        (
+            lifemix.geometric_weibull_max,
+            "generator_fans",
+            ("p",),
+            "Weibull law alone",
+            stats.weibull_min,
+        ),
+        (
+            lifemix.geometric_weibull_min,
+            "generator_fans",
+            ("p",),
+            "log-logistic",
+            stats.fisk,
+        ),
+        (
+            lifemix.poisson_lomax_min,
+            "ball_bearings",
+            ("lam", "c"),
+            "exponential",
+            stats.expon,
+        ),
+        (stats.lomax, "ball_bearings", ("c",), "exponential", stats.expon),
+        (lifemix.invgauss3, None, ("k",), "normal", stats.norm),
+    ],
+)
+def test_a_maximum_at_an_edge(family, data, at_limit, law, simpler):
+    data = dataset(data) if data else {"data": 200 - BEARINGS}
+    result, plain = fit(family, **data), fit(simpler, **data)
+    assert result.at_limit == at_limit
+    assert law in str(result)
+    assert_close(result.loglik, plain.loglik, 0, 1e-5)
+    assert np.isnan([result.stderr[name] for name in at_limit]).all()
+    for name, error in result.stderr.items():
+        # What remains is the simpler law's own standard error, or none at all.
+        assert np.isnan(error) or error == pytest.approx(plain.stderr[name], rel=1e-3)
+
+
+def test_a_flat_direction_gets_no_standard_error():
+    # A geometric compound of a Lomax of shape 1 is that Lomax at another scale.
+    result = fit(lifemix.geometric_lomax_min, BEARINGS, fixed={"c": 1})
+    assert np.isnan(result.stderr["p"])
+
+
+def test_a_free_threshold_takes_the_interior_maximum():
+    result = fit(stats.weibull_min, BEARINGS, threshold=True)
+    assert result.at_limit == ()
+    assert_close(
+        list(result.params.values()),
+        stats.weibull_min.fit(BEARINGS, 1.6, loc=14, scale=64),
+        1e-3,
+    )
+    spike = stats.weibull_min(0.3, BEARINGS.min() - 1e-14, 50)
+    assert spike.logpdf(BEARINGS).sum() > result.loglik - 10
+
+
+@pytest.mark.parametrize(
+    ("data", "way"),
+    [
+        ([500, 600, 700, 800], "meets the first failure"),
+        ([1, 7, 8, 9, 9.5, 10], "recedes"),
+    ],
+)
+def test_a_threshold_with_no_interior_maximum(data, way):
+    with pytest.warns(
+        lifemix.LifemixWarning, match=f"no interior maximum.*{way}"
+    ) as caught:
+        result = fit(stats.weibull_min, data, threshold=True)
+    assert caught[0].filename == __file__
+    assert "loc" in result.at_limit
+    assert np.isnan(list(result.stderr.values())).all()
+    with pytest.warns(lifemix.LifemixWarning, match="no interior maximum"):
+        lifemix.poisson_weibull_min.fit(data, flam=0)
+
+
+@pytest.mark.parametrize(
+    "name", ["poisson_lomax_max", "geometric_lomax_max", "geometric_weibull_max"]
+)
+@pytest.mark.filterwarnings("ignore::lifemix.LifemixWarning")
+def test_a_poor_interior_peak_does_not_beat_the_truth(name):
+    for dist in (frozen(name, loc=5), getattr(lifemix, name)(0.5, 0.8, loc=5)):
+        data = dist.rvs(200, 0)
+        assert fit(dist.dist, data, threshold=True).loglik > dist.logpdf(data).sum()
+
+
+def test_a_ridge_that_leaves_the_range_of_floats():
+    result = fit(lifemix.conditional_weibull, **dataset("generator_fans"))
+    assert result.at_limit == ("c",)
+    assert "Pareto" in str(result)
+    # Seen only from late on, a Weibull imitates a Pareto as its shape goes to 0.
+    data = stats.pareto.ppf(np.linspace(0.01, 0.999, 50), 3)
+    with pytest.warns(lifemix.LifemixWarning, match="did not converge"):
+        assert not fit(stats.weibull_min, data, entry=1).converged

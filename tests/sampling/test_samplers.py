@@ -1,0 +1,169 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix import (
+    CompositionSampler,
+    InversionSampler,
+    RejectionSampler,
+    validate_samplers,
+)
+from lifemix._laws.counts import Poisson
+
+from ..definitions import COMPOUNDS
+from ..support import ALPHA, SHAPES, assert_close, assert_follows, frozen
+
+
+@pytest.mark.parametrize("name", SHAPES)
+def test_every_sampler_that_applies(name):
+    dist = frozen(name, loc=2, scale=3)
+    validation = validate_samplers(dist, 50_000, alpha=ALPHA, rng=0)
+    expected = 3 if name in COMPOUNDS else 2 if "conditional" in name else 1
+    assert validation.passed
+    assert len(validation.samples) == len(validation.pvalues) == expected
+    for sample in validation.samples.values():
+        assert_follows(sample, dist.cdf)
+    assert ("acceptance rate" in str(validation)) == (expected > 1)
+
+
+@pytest.mark.parametrize(
+    "dist",
+    [
+        lifemix.poisson_weibull_max(1e-12, 2),
+        lifemix.poisson_lomax_min(0, 0.5),
+        lifemix.poisson_weibull_min(0.7, 0.3),
+        lifemix.poisson_weibull_max(300, 2),
+        lifemix.geometric_lomax_max(1, 2),
+        lifemix.compound(stats.gamma(3), stats.geom(0.2), "max"),
+        lifemix.compound(stats.Normal(), stats.poisson(4), "min"),
+        lifemix.residual_life(stats.lognorm(1), 3),
+    ],
+)
+def test_edges_and_derived_laws(dist):
+    validation = validate_samplers(dist, 20_000, alpha=ALPHA, rng=0)
+    assert validation.passed
+    assert_close(validation.acceptance_rate, validation.acceptance_probability, 0.03)
+
+
+@pytest.mark.parametrize("lam", [0.05, 0.99, 1, 6])
+def test_the_zero_truncated_poisson_is_exact(lam):
+    counts = Poisson(lam).sample(np.random.default_rng(0), 400_000)
+    observed = np.bincount(np.minimum(counts, 3), minlength=4)
+    assert observed[0] == 0
+
+    def pvalue(lam):
+        law = stats.poisson(lam)
+        return stats.chisquare(
+            observed[1:], np.r_[law.pmf([1, 2]), law.sf(2)] / law.sf(0) * len(counts)
+        ).pvalue
+
+    assert pvalue(1.08 * lam) < ALPHA < pvalue(lam)
+
+
+def test_composition_shares_no_formula_with_inversion(monkeypatch):
+    for formula in (
+        "log_odds",
+        "component_log_odds",
+        "odds",
+        "component_odds",
+        "failure",
+        "component_failure",
+        "survival",
+        "factor",
+    ):
+        monkeypatch.setattr(Poisson, formula, None)
+    sample = CompositionSampler(lifemix.poisson_weibull_max(2, 1), rng=0).rvs(50_000)
+    assert_follows(sample, lambda x: np.expm1(2 * -np.expm1(-x)) / np.expm1(2))
+
+
+def test_composition_streams_a_huge_count():
+    dist = lifemix.poisson_weibull_max(5e6, 1)
+    tracemalloc.start()
+    sample = CompositionSampler(dist, rng=0).rvs(3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5e6  # one count's lifetimes would take 40 MB
+    assert (dist.cdf(sample) > ALPHA).all()
+
+
+def test_exact_bounds():
+    for dist, probability in (
+        (lifemix.poisson_lomax_max(2, 3), -np.expm1(-2) / 2),
+        (lifemix.geometric_weibull_min(0.3, 2), 0.3),
+        (lifemix.conditional_weibull(2, 4, 6), np.exp(-2.25)),
+    ):
+        sampler = RejectionSampler(dist, rng=0)
+        assert np.isnan(sampler.acceptance_rate)
+        assert_close(sampler.acceptance_probability, probability)
+        sampler.rvs(100_000)
+        assert_close(sampler.acceptance_rate, probability, 0.015)
+
+
+def test_any_envelope():
+    tight = np.sqrt(2 * np.e / np.pi)
+    sampler = RejectionSampler(stats.norm, envelope=stats.laplace, bound=tight, rng=0)
+    assert_follows(sampler.rvs(50_000), stats.norm.cdf)
+    dist = lifemix.geometric_weibull_min(0.25, 2)
+    assert_follows(RejectionSampler(dist, bound=4, rng=0).rvs(50_000), dist.cdf)
+    with pytest.raises(ValueError, match=r"bound = 3\.9 is violated"):
+        RejectionSampler(dist, bound=3.9, rng=0).rvs(1000)
+    with pytest.raises(ValueError, match="seldom"):
+        RejectionSampler(stats.norm(50), envelope=stats.norm, bound=2, rng=0).rvs()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: RejectionSampler(stats.norm), "envelope and bound must be given"),
+        (
+            lambda: RejectionSampler(stats.norm, envelope=stats.cauchy),
+            "bound must be given",
+        ),
+        (
+            lambda: RejectionSampler(stats.norm, envelope=stats.expon, bound=9),
+            "cover the support",
+        ),
+        (
+            lambda: RejectionSampler(stats.norm, envelope=stats.cauchy, bound=0.5),
+            "at least 1",
+        ),
+        (lambda: CompositionSampler(lifemix.invgauss3(1)), "must be a compound"),
+        (lambda: InversionSampler(stats.norm).rvs(-1), "size must be at least 0"),
+        (lambda: InversionSampler(lifemix.invgauss3(-1)), "invalid shapes"),
+        (lambda: validate_samplers(stats.norm([0, 1])), "scalar parameters"),
+    ],
+)
+def test_bad_arguments(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
+
+
+@pytest.mark.parametrize("kind", [CompositionSampler, RejectionSampler])
+def test_the_limit_on_draws_is_adjustable(kind):
+    dist = lifemix.geometric_weibull_min(0.01, 2)
+    with pytest.raises(ValueError, match="InversionSampler"):
+        kind(dist, max_draws=999).rvs(10)
+    assert kind(dist, max_draws=1001).rvs(10).shape == (10,)
+
+
+def test_validation_leaves_out_what_is_too_costly():
+    validation = validate_samplers(lifemix.conditional_weibull(2, 1, 30), 1000, rng=0)
+    assert list(validation.samples) == ["inversion"]
+    assert "draws" in validation.skipped["rejection"]
+
+
+@pytest.mark.parametrize(
+    "kind", [InversionSampler, CompositionSampler, RejectionSampler]
+)
+def test_shapes_and_streams(kind):
+    dist = lifemix.poisson_weibull_max([[1.0], [4.0]], [1.0, 2.0, 3.0])
+    sample = kind(dist, rng=0).rvs(20_000)
+    assert sample.shape == (20_000, 2, 3)
+    assert_follows(sample[:, 1, 0], lifemix.poisson_weibull_max(4, 1).cdf)
+    sampler = kind(frozen("poisson_weibull_max"), rng=0)
+    assert isinstance(sampler.rvs(), float)
+    assert sampler.rvs((2, 0)).shape == (2, 0)
+    assert len(np.unique([sampler.rvs(5), sampler.rvs(5)])) == 10

@@ -1,0 +1,50 @@
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+
+from .support import ROOT
+
+LAYERS = [
+    "_typing",
+    "_numerics",
+    "_runtime",
+    "_laws",
+    "_adapters",
+    "_likelihood",
+    "distributions",
+    "pickling",
+    "sampling",
+    "order",
+    "inference",
+    "plot",
+]
+
+
+def imports(path):
+    """Yield the full dotted name of everything that a module imports, as a list."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}".split(".") for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    package = ROOT / "lifemix"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        layer = path.relative_to(package).parts[0].removesuffix(".py")
+        for top, *rest in imports(path):
+            if top == "lifemix":
+                assert LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+            if top == "scipy":
+                assert not any(part.startswith("_") for part in rest), path
+                assert rest[:1] != ["stats"] or layer not in LAYERS[:4], path
+            assert top != "matplotlib" or layer == "plot", path
+
+
+def test_importing_does_not_load_matplotlib():
+    check = "import sys, lifemix; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
