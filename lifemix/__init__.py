@@ -4,94 +4,22 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import pickling
-from ._runtime.checks import LifemixWarning
-from ._typing import Distribution, FrozenDistribution
-from .distributions import (
-    compound,
-    conditional_pareto,
-    conditional_weibull,
-    cumulative_hazard,
-    geometric_lomax_max,
-    geometric_lomax_min,
-    geometric_weibull_max,
-    geometric_weibull_min,
-    hazard,
-    inverse_cumulative_hazard,
-    invgauss3,
-    mean_residual_life,
-    poisson_lomax_max,
-    poisson_lomax_min,
-    poisson_weibull_max,
-    poisson_weibull_min,
-    residual_life,
-)
-from .inference import Comparison, FitResult, GoodnessOfFit, compare, fit
-from .order import (
-    BlueResult,
-    LifeTest,
-    OrderHistogram,
-    OrderMoments,
-    blue,
-    component_order_statistics,
-    life_test,
-    order_moments,
-    order_statistics,
-    simulate_order_moments,
-)
-from .sampling import (
-    CompositionSampler,
-    InversionSampler,
-    RejectionSampler,
-    SamplerValidation,
-    validate_samplers,
-)
+from . import distributions, inference, order, pickling, sampling
+from ._runtime.cautions import LifemixWarning as LifemixWarning
+from ._typing import Distribution as Distribution
+from ._typing import FrozenDistribution as FrozenDistribution
+from .distributions import *  # noqa: F403
+from .inference import *  # noqa: F403
+from .order import *  # noqa: F403
+from .sampling import *  # noqa: F403
 
 __version__ = "1.0.0"
 
-__all__ = [
-    "BlueResult",
-    "Comparison",
-    "CompositionSampler",
-    "Distribution",
-    "FitResult",
-    "FrozenDistribution",
-    "GoodnessOfFit",
-    "InversionSampler",
-    "LifeTest",
-    "LifemixWarning",
-    "OrderHistogram",
-    "OrderMoments",
-    "RejectionSampler",
-    "SamplerValidation",
-    "blue",
-    "compare",
-    "component_order_statistics",
-    "compound",
-    "conditional_pareto",
-    "conditional_weibull",
-    "cumulative_hazard",
-    "fit",
-    "geometric_lomax_max",
-    "geometric_lomax_min",
-    "geometric_weibull_max",
-    "geometric_weibull_min",
-    "hazard",
-    "inverse_cumulative_hazard",
-    "invgauss3",
-    "life_test",
-    "mean_residual_life",
-    "order_moments",
-    "order_statistics",
-    "poisson_lomax_max",
-    "poisson_lomax_min",
-    "poisson_weibull_max",
-    "poisson_weibull_min",
-    "residual_life",
-    "simulate_order_moments",
-    "validate_samplers",
+globals()["__all__"] = ["Distribution", "FrozenDistribution", "LifemixWarning"] + [
+    name
+    for package in (distributions, inference, order, sampling)
+    for name in package.__all__
 ]
-
 
 pickling.restore_old_paths()
 

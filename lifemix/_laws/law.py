@@ -41,6 +41,13 @@ class Law(Parametrised):
         """Return the orders from which moments diverge in the left and right tail."""
         return np.inf, np.inf
 
+    def ceiling(self) -> Real:
+        """Return the log-odds of ever failing: finite if some units never do.
+
+        It is then ``log_odds(inf)``, and the quantiles from there on are inf.
+        """
+        return np.inf
+
     def log_odds(self, x: Real) -> Real:
         """Return log(F / S)."""
         raise NotImplementedError

@@ -27,6 +27,9 @@ class Scaled(Law):
     def tail_indices(self) -> tuple[Real, Real]:
         return self.base.tail_indices()
 
+    def ceiling(self) -> Real:
+        return self.base.ceiling()
+
     def log_odds(self, x: Real) -> Real:
         return self.base.log_odds(self._inward(x))
 

@@ -1,11 +1,7 @@
-"""Argument checks, the limits on size, and the package's warning."""
+"""Argument checks, and the limits on size."""
 
 import math
-import os
-import sys
-import warnings
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,28 +16,6 @@ MAX_SEPARATE_RANKS = 300  # of those rows, how many may be far from each other
 MAX_OBSERVATIONS = 10**7  # in one bootstrap resample
 
 _REALS = (int, float, np.integer, np.floating)
-_PACKAGE = str(Path(__file__).parents[1]) + os.sep
-
-
-class LifemixWarning(UserWarning):
-    """A result was returned, but it needs caution.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> import lifemix
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("ignore", lifemix.LifemixWarning)
-    ...     biased = lifemix.order_statistics(lifemix.invgauss3(1), 5, "pasha")
-    """
-
-
-def warn(message: str) -> None:
-    """Issue a `LifemixWarning` at the first caller outside the package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, LifemixWarning, stacklevel=level)
 
 
 def real_array(name: str, value: Any) -> Array:

@@ -8,7 +8,8 @@ from scipy import stats
 from .._likelihood.model import Blueprint
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
-from .._runtime.checks import number, warn
+from .._runtime.cautions import warn
+from .._runtime.checks import number
 
 
 def scipy_fit(

@@ -12,7 +12,8 @@ from .._likelihood.likelihood import Likelihood, Tally
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._likelihood.surface import Maximum
-from .._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, warn, whole
+from .._runtime.cautions import warn
+from .._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, whole
 from .._runtime.workers import CHUNK, draw_rows
 from .._typing import (
     Array,

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
-from .._runtime.checks import number, require, warn
+from .._runtime.cautions import warn
+from .._runtime.checks import number, require
 from .._typing import (
     ContinuousFamily,
     Dist,

@@ -13,13 +13,8 @@ from .._laws.moments import beta_centre, next_reach, power_means, reach
 from .._laws.scaled import unscaled
 from .._laws.tabulated import Tabulated
 from .._numerics.floats import EPS
-from .._runtime.checks import (
-    MAX_MATRIX,
-    MAX_SEPARATE_RANKS,
-    increasing_ranks,
-    warn,
-    whole,
-)
+from .._runtime.cautions import warn
+from .._runtime.checks import MAX_MATRIX, MAX_SEPARATE_RANKS, increasing_ranks, whole
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import (

@@ -12,6 +12,7 @@ from .._laws.bulk import draw
 from .._laws.law import Law
 from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import quietly
+from .._runtime.cautions import warn
 from .._runtime.checks import (
     check_draws,
     check_output,
@@ -21,7 +22,6 @@ from .._runtime.checks import (
     increasing_ranks,
     require,
     sample_shape,
-    warn,
     whole,
 )
 from .._runtime.workers import CHUNK, draw_rows

@@ -10,13 +10,13 @@ from .._adapters.reading import single_law
 from .._laws.law import Law
 from .._laws.scaled import unscaled
 from .._numerics.blocks import slices
+from .._runtime.cautions import warn
 from .._runtime.checks import (
     MAX_MATRIX,
     check_draws,
     check_output,
     choice,
     generator,
-    warn,
     whole,
 )
 from .._runtime.workers import CHUNK, run_chunks
