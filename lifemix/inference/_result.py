@@ -59,6 +59,8 @@ class FitResult(Printable):
         What each edge means, and any other caution. They are printed with the result.
     data : Observations
         Arrays ``lower``, ``upper``, ``entry`` and ``counts``.
+    method : {"mle", "spacings"}
+        What the estimates maximise: the likelihood, or the product of spacings.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class FitResult(Printable):
     at_limit: tuple[str, ...]
     notes: tuple[str, ...]
     data: Observations
+    method: str = "mle"
 
     @cached_property
     def dist(self) -> FrozenDistribution:
@@ -282,6 +285,15 @@ class FitResult(Printable):
         with np.errstate(all="ignore"):
             low, high = ends(self._maximum, at, z, method)
         return low, high
+
+    def _survival_band(
+        self, x: Array, confidence_level: float, origin: float = -np.inf
+    ) -> Array:
+        """Return limits for survival from `origin` to each `x`, quickly, for a plot."""
+        method = "profile" if len(self.data.counts) <= 2000 else "wald"
+        z = normal_quantile(confidence_level)
+        with np.errstate(all="ignore"):
+            return survival_ends(self._maximum, x, z, method, origin)
 
     def _study(self) -> Study:
         return Study(self.family, self.fixed, self.data, continuous_law(self.dist))
