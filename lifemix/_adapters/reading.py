@@ -6,26 +6,32 @@ import numpy as np
 from scipy import stats
 
 from .._laws.law import Law
-from .._laws.normal import Normal
+from .._laws.normal import LogNormal, Normal
 from .._laws.scaled import Scaled, scaled
-from .._laws.targets import Lomax, Weibull
+from .._laws.targets import LogLogistic, Lomax, Weibull
 from .._numerics.floats import quietly
 from .._runtime.checks import float_array, require
 from .._typing import Dist, Real
 from .continuous import Adapted
 from .discrete import BareSampler, Discrete
-from .scipy_private import defines, parameters, shape_infos, shape_names
+from .scipy_private import defines, is_builtin, parameters, shape_infos, shape_names
 from .sources import Classic, NewStyle
 
+_NORMALS = (stats.Normal, type(stats.Normal()))
 _CLASSIC = (stats.rv_continuous, stats.rv_discrete)
 # SciPy's families for which our kernels are faster, and exact further out.
-_OWN_KERNELS: dict[type, Callable[..., Law]] = {
-    type(stats.weibull_min): Weibull,
-    type(stats.norm): Normal,
-    type(stats.expon): lambda: Weibull(1.0),
-    type(stats.rayleigh): lambda: Scaled(Weibull(2.0), 0.0, np.sqrt(2)),
-    type(stats.lomax): Lomax,
-    type(stats.pareto): lambda b: Scaled(Lomax(b), 1.0, 1.0),
+_OWN_KERNELS: dict[type, tuple[Dist, Callable[..., Law]]] = {
+    type(family): (family, law)
+    for family, law in (
+        (stats.weibull_min, Weibull),
+        (stats.norm, Normal),
+        (stats.expon, lambda: Weibull(1.0)),
+        (stats.rayleigh, lambda: Scaled(Weibull(2.0), 0.0, np.sqrt(2))),
+        (stats.lomax, Lomax),
+        (stats.pareto, lambda b: Scaled(Lomax(b), 1.0, 1.0)),
+        (stats.lognorm, LogNormal),
+        (stats.fisk, LogLogistic),
+    )
 }
 
 
@@ -36,10 +42,17 @@ class Native:
         """Return the standard law at valid shapes."""
         raise NotImplementedError
 
+    def follows_its_law(self) -> bool:
+        """Tell whether `law` describes it, with no method or end of it changed."""
+        raise NotImplementedError
+
 
 def kernels(family: Dist) -> Callable[..., Law] | None:
     """Return what makes our own law from a family's shapes, if we have one."""
-    return family.law if isinstance(family, Native) else _OWN_KERNELS.get(type(family))
+    if isinstance(family, Native):
+        return family.law if family.follows_its_law() else None
+    original, law = _OWN_KERNELS.get(type(family), (None, None))
+    return law if is_builtin(family, original) else None
 
 
 def _standard_law(family: Dist, *shapes: Real) -> Law:
@@ -106,7 +119,7 @@ def any_law(dist: Dist, name: str = "dist") -> Law:
     if hasattr(dist, "icdf"):
         if np.isnan(dist.support()[0]).any():
             raise ValueError(f"{name} has invalid parameters: {dist}")
-        if isinstance(dist, stats.Normal):
+        if type(dist) in _NORMALS:
             return scaled(
                 Normal(), *(np.asarray(x, float)[()] for x in (dist.mu, dist.sigma))
             )

@@ -9,6 +9,9 @@ from scipy import stats
 from .._numerics.floats import quietly
 from .._typing import Array, Dist, Real
 
+METHODS = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf", "isf", "rvs")
+_HOOKS = {*METHODS, *(f"_{name}" for name in (*METHODS, "pmf", "get_support"))}
+
 
 @dataclass(frozen=True)
 class ShapeInfo:
@@ -73,10 +76,25 @@ def parameters(frozen: Dist) -> tuple[tuple[Any, ...], Any, Any]:
 def defines(family: Dist, method: str) -> bool:
     """Tell whether a family has its own formula for `method`, such as ``"ppf"``."""
     discrete = isinstance(family, stats.rv_discrete)
-    default = stats.rv_discrete if discrete else stats.rv_continuous
+    return overrides(
+        family, stats.rv_discrete if discrete else stats.rv_continuous, method
+    )
+
+
+def overrides(family: Dist, base: type, method: str) -> bool:
+    """Tell whether a family replaces a `method` of the class `base`, or its hook."""
     return any(
-        getattr(type(family), name) is not getattr(default, name)
+        name in vars(family) or getattr(type(family), name) is not getattr(base, name)
         for name in (method, f"_{method}")
+    )
+
+
+def is_builtin(family: Dist, original: Dist) -> bool:
+    """Tell whether a family is SciPy's `original`, or a copy with nothing changed."""
+    return (
+        type(family) is type(original)
+        and (family.a, family.b) == (original.a, original.b)
+        and _HOOKS.isdisjoint(vars(family))
     )
 
 

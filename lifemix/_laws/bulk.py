@@ -41,12 +41,14 @@ def draw(
     shape: tuple[int, ...],
     invert: bool = False,
     step: int = BLOCK,
+    out: Array | None = None,
 ) -> Array:
     """Return draws of `shape`, to which the law's parameters broadcast.
 
-    They come from the law's fastest sampler, unless told to `invert`.
+    They come from the law's fastest sampler, unless told to `invert`. `out` must be
+    contiguous.
     """
-    out = np.empty(math.prod(shape))
+    out = np.empty(math.prod(shape)) if out is None else out.reshape(-1)
     index = np.broadcast_to(law.elements(), shape).flat if law.shape else None
     inverts = invert or type(unscaled(law)[0]).sample is Law.sample
     table = lookup(law, "invert_uniforms", _EVEN, out.size) if inverts else None

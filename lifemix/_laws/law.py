@@ -19,7 +19,11 @@ from scipy.special import logit, softplus
 
 from .._numerics.floats import log_expm1, logistic, trusted
 from .._numerics.parametrised import Parametrised
-from .._typing import Random, Real
+from .._numerics.quadrature import log_integral
+from .._typing import Array, Random, Real
+
+# A difference of cumulative hazards keeps 12 digits down to this share of them.
+CANCELLING = 2e-4
 
 
 class Foreign(Parametrised):
@@ -30,6 +34,7 @@ class Law(Parametrised):
     """A univariate law. Arguments broadcast against its parameters."""
 
     discrete = False
+    cost: float = 40  # roughly, in nanoseconds, of one value; tables go by it
 
     # Exact kernels
 
@@ -138,6 +143,31 @@ class Law(Parametrised):
     def cumulative_hazard(self, x: Real) -> Real:
         plain = np.log1p(self.odds(x))
         return self._mend(plain, x, lambda law, x: softplus(law.log_odds(x)))
+
+    def hazard_between(self, start: Real, stop: Real) -> Real:
+        """Return H(stop) - H(start), with its digits even where the two are close."""
+        spent = self.cumulative_hazard(start)
+        difference = self.cumulative_hazard(stop) - spent
+        return self._uncancel(difference, start, stop - start, spent)
+
+    def _uncancel(self, difference: Real, start: Real, span: Real, size: Real) -> Real:
+        """Integrate the hazard where a `difference` is lost in numbers of that `size`."""
+        short = np.asarray((difference < CANCELLING * size) & (span > 0))
+        if not short.any():
+            return difference
+        result = np.array(np.broadcast_to(difference, short.shape))
+        start, span, size = (
+            np.broadcast_to(a, short.shape)[short] for a in (start, span, size)
+        )
+        integral = np.exp(self.where(short).log_hazard_over(start, span))
+        # Mass may hide between the rule's nodes, and then the difference shows it.
+        agree = np.abs(integral - result[short]) <= 1e-12 * size
+        result[short] = np.where(agree, integral, result[short])
+        return result[()]
+
+    def log_hazard_over(self, start: Array, span: Array) -> Array:
+        """Return the log of the hazard's integral over each short `span`."""
+        return log_integral(lambda x, row: self.take(row).log_hazard(x), start, span)
 
     def ppf(self, q: Real) -> Real:
         plain = self.from_odds(trusted(q / (1 - q)))

@@ -1,4 +1,4 @@
-"""The standard normal law, and the pieces that the inverse Gaussian shares."""
+"""The normal and lognormal laws, and the pieces that the inverse Gaussian shares."""
 
 import numpy as np
 from scipy import special
@@ -47,6 +47,12 @@ class Normal(Law):
     def log_hazard(self, x: Real) -> Real:
         return np.where(x > 0, -np.log(mills(x)), log_phi(x) - special.log_ndtr(-x))
 
+    def logpdf(self, x: Real) -> Real:
+        return log_phi(x)
+
+    def cumulative_hazard(self, x: Real) -> Real:
+        return 0 - special.log_ndtr(-x)
+
     def from_odds(self, odds: Real) -> Real:
         return np.copysign(special.ndtri(np.minimum(odds, 1) / (1 + odds)), odds - 1)
 
@@ -55,3 +61,46 @@ class Normal(Law):
 
     def quantile_cost(self) -> float:
         return 3
+
+
+class LogNormal(Law):
+    """The law of exp(s Z)."""
+
+    def __init__(self, s: Real) -> None:
+        self.s = s
+
+    def _score(self, x: Real) -> Real:
+        return np.log(np.maximum(x, 0)) / self.s
+
+    def log_odds(self, x: Real) -> Real:
+        return _NORMAL.log_odds(self._score(x))
+
+    def from_log_odds(self, t: Real) -> Real:
+        return np.exp(self.s * _NORMAL.from_log_odds(t))
+
+    def log_density(self, x: Real) -> Real:
+        z = self._score(x)
+        return np.where(x <= 0, -np.inf, log_phi(z) - self.s * z - np.log(self.s))
+
+    def log_hazard(self, x: Real) -> Real:
+        z = self._score(x)
+        rate = _NORMAL.log_hazard(z) - self.s * z - np.log(self.s)
+        return np.where(np.isinf(z), -np.inf, rate)
+
+    def from_odds(self, odds: Real) -> Real:
+        return np.exp(self.s * _NORMAL.from_odds(odds))
+
+    def logpdf(self, x: Real) -> Real:
+        return self.log_density(x)[()]
+
+    def cumulative_hazard(self, x: Real) -> Real:
+        return _NORMAL.cumulative_hazard(self._score(x))
+
+    def sample(self, rng: Random, shape: tuple[int, ...]) -> Real:
+        return np.exp(self.s * rng.standard_normal(shape))
+
+    def quantile_cost(self) -> float:
+        return 2
+
+
+_NORMAL = Normal()

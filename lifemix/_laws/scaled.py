@@ -74,7 +74,10 @@ class Scaled(Law):
     def quantile_cost(self) -> float:
         return self.base.quantile_cost()
 
-    # The base may have shorter ways to these three than through its odds.
+    # The base may have shorter ways to these than through its odds.
+
+    def hazard_between(self, start: Real, stop: Real) -> Real:
+        return self.base.hazard_between(self._inward(start), self._inward(stop))
 
     def logpdf(self, x: Real) -> Real:
         return self.base.logpdf(self._inward(x)) - np.log(self.scale)

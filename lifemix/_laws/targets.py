@@ -1,4 +1,4 @@
-"""Closed-form laws that are defined by their cumulative hazard."""
+"""The Weibull, Lomax and log-logistic laws."""
 
 import numpy as np
 from scipy.special import softplus, xlogy
@@ -6,6 +6,7 @@ from scipy.special import softplus, xlogy
 from .._numerics.floats import log_expm1_exp, log_mean_decay, log_softplus, trusted
 from .._typing import Real
 from .hazard_law import HazardLaw
+from .law import Law
 
 
 class Weibull(HazardLaw):
@@ -26,6 +27,12 @@ class Weibull(HazardLaw):
 
     def _rate(self, x: Real, h: Real) -> Real:
         return self.c * h / x
+
+    def hazard_between(self, start: Real, stop: Real) -> Real:
+        start = np.maximum(start, 0)
+        growth = self.c * np.log1p((stop - start) / start)
+        share = np.where((start > 0) & (stop > start), -np.expm1(-growth), stop > start)
+        return np.where(share == 0, 0, share * self.cumulative_hazard(stop))[()]
 
     def _log_cumulative(self, x: Real) -> Real:
         return self.c * np.log(x)
@@ -107,3 +114,41 @@ class AgedWeibull(HazardLaw):
     def _log_rate(self, x: Real) -> Real:
         power = np.where(self.c == 1, 0 * np.sign(x), (self.c - 1) * self._log_total(x))
         return np.log(self.c) - np.log(self.eta) + power
+
+
+class LogLogistic(Law):
+    """F / S = x ** c."""
+
+    def __init__(self, c: Real) -> None:
+        self.c = c
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        return np.inf, self.c
+
+    def log_odds(self, x: Real) -> Real:
+        return self.c * np.log(np.maximum(x, 0))
+
+    def from_log_odds(self, t: Real) -> Real:
+        return np.exp(t / self.c)
+
+    def log_density(self, x: Real) -> Real:
+        return self.log_hazard(x) - softplus(self.log_odds(x))
+
+    def log_hazard(self, x: Real) -> Real:
+        # h = c F / x, which is c x ** (c - 1) / (1 + odds).
+        t = self.log_odds(x)
+        power = np.where(t > 0, -np.log(x), xlogy(self.c - 1, x))
+        return np.where(x < 0, -np.inf, np.log(self.c) + power - softplus(-np.abs(t)))
+
+    def odds(self, x: Real) -> Real:
+        return trusted(np.power(trusted(x), self.c))
+
+    def from_odds(self, odds: Real) -> Real:
+        return np.power(odds, 1 / self.c)
+
+    def density(self, x: Real) -> Real:
+        return self.odds_and_density(x)[1]
+
+    def odds_and_density(self, x: Real) -> tuple[Real, Real]:
+        odds = self.odds(x)
+        return odds, self.c / x * (odds / (1 + odds)) / (1 + odds)

@@ -30,6 +30,10 @@ _NODES, _WEIGHTS = _clenshaw_curtis(32)
 _COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
+_CUBIC_WEIGHTS = _GAUSS_WEIGHTS * (5 * _GAUSS_NODES**3 - 3 * _GAUSS_NODES)
+# If the cubic term is this small, that of degree 8, which the rule misses, is under EPS.
+_SMOOTH = 1e-7
+_NEAREST = -120.0  # the log of the share of a span that is left out at its start
 
 
 def short_average(function: Callable[[Real], Real], start: Real, width: Real) -> Real:
@@ -38,6 +42,33 @@ def short_average(function: Callable[[Real], Real], start: Real, width: Real) ->
         weight / 2 * function(start + width * (1 + node) / 2)
         for node, weight in zip(_GAUSS_NODES, _GAUSS_WEIGHTS, strict=True)
     )
+
+
+def log_integral(
+    log_function: Callable[[Array, Array], Array], start: Array, span: Array
+) -> Array:
+    """Return the logs of integrals over short spans, where a difference would cancel.
+
+    ``log_function(x, index)`` gets a row of points for each integral in the column.
+    """
+    rows = np.arange(len(span))[:, None]
+    logs = log_function(start[:, None] + span[:, None] * (1 + _GAUSS_NODES) / 2, rows)
+    peak = np.nan_to_num(logs.max(axis=1, keepdims=True), neginf=0, posinf=0)
+    values = np.exp(logs - peak)
+    mean = (values * _GAUSS_WEIGHTS).sum(axis=1) / 2
+    cubic = np.abs((values * _CUBIC_WEIGHTS).sum(axis=1))
+    rough = np.flatnonzero(cubic > _SMOOTH * mean)
+    if len(rough):
+
+        def integrand(u: Array, index: Array) -> Array:
+            # In the log of the distance, a zero or a pole at the start is smooth.
+            row = rough[index]
+            logs = log_function(start[row] + span[row] * np.exp(u), row)
+            return np.nan_to_num(np.exp(logs - peak[row, 0] + u), posinf=0)[None]
+
+        ends = np.full(len(rough), _NEAREST), np.zeros(len(rough))
+        mean[rough] = integrate(integrand, *ends)[0][0]
+    return np.log(span) + peak[:, 0] + np.log(mean)
 
 
 def integrate(

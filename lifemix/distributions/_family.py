@@ -9,7 +9,7 @@ from scipy.stats import rv_continuous
 
 from .._adapters.naming import spell
 from .._adapters.reading import Native
-from .._adapters.scipy_private import SciPyFrozen
+from .._adapters.scipy_private import METHODS, SciPyFrozen, overrides
 from .._laws.bulk import draw, evaluate
 from .._laws.law import Law
 from .._laws.moments import entropy, power_means, summary
@@ -58,6 +58,9 @@ class Family(Native, rv_continuous):
     def __init__(self, *args: Any, **kwds: Any) -> None:
         names = ", ".join(shape.name for shape in self.domains)
         super().__init__(*args, **{"shapes": names or None, **kwds})
+
+    def follows_its_law(self) -> bool:
+        return not any(overrides(self, Family, method) for method in METHODS)
 
     def blueprint(self) -> Blueprint:
         """Return what the maximiser needs to fit this family."""
