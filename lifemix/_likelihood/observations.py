@@ -1,6 +1,6 @@
 """Lifetime data, read from the forms in which people hold it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,24 @@ class Observations:
     """``counts`` units, seen from age ``entry``, that failed in (``lower``, ``upper``].
 
     The bounds are equal for an exact value. ``upper`` is inf for a survivor, ``lower``
-    is -inf for a left-censored value, and ``entry`` is -inf where there is none.
+    is -inf for a left-censored value, and ``entry`` is -inf where there is none. A unit
+    is in the data only because it failed by age ``until``, which is inf where there is
+    no such condition.
     """
 
     lower: Array
     upper: Array
     entry: Array
     counts: Array
+    until: Array = field(default_factory=lambda: np.array(np.inf))
+
+    def __post_init__(self) -> None:
+        if not np.ndim(self.until):
+            vars(self)["until"] = np.full(len(self.lower), self.until)
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        vars(self).update({"until": np.inf, **state})  # version 1.0.0 had none
+        self.__post_init__()
 
     @property
     def exact(self) -> Array:
@@ -46,7 +57,25 @@ class Observations:
 
     @property
     def size(self) -> int:
-        return int(self.counts.sum())
+        """The number of units, to the nearest whole one if the counts are weights."""
+        return round(self.counts.sum())
+
+    @property
+    def weighted(self) -> bool:
+        """Whether some counts are not whole, so that the rows are not units."""
+        return bool((self.counts % 1).any())
+
+    @property
+    def informative(self) -> Array:
+        """Marks the rows that count: all but survivors that were never at risk."""
+        lifetimes = (self.time >= 0).all()
+        start = np.maximum(self.entry, 0) if lifetimes else self.entry
+        return (self.counts > 0) & ~(self.survived & (self.lower <= start))
+
+    @property
+    def effective_size(self) -> float:
+        """The n of the information criteria."""
+        return float(self.counts[self.informative].sum())
 
 
 def observe(

@@ -1,7 +1,7 @@
 """The global search: scan a profile, climb its peaks, then try the edges."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -22,8 +22,30 @@ _MAX_PEAKS = 8
 _TIE = 1e-6
 
 
+def maximise_many(
+    blueprint: Blueprint,
+    datasets: Sequence[Observations],
+    fixed: Mapping[str, float],
+    method: str = "mle",
+) -> list[Maximum | None]:
+    """Return what `maximise` does for each of `datasets`, or None where it refuses."""
+    maxima: list[Maximum | None] = []
+    for data in datasets:
+        try:
+            fittable = data.counts[~data.survived].any()
+            maxima.append(
+                maximise(blueprint, data, fixed, method) if fittable else None
+            )
+        except ValueError:
+            maxima.append(None)
+    return maxima
+
+
 def maximise(
-    blueprint: Blueprint, data: Observations, fixed: Mapping[str, float]
+    blueprint: Blueprint,
+    data: Observations,
+    fixed: Mapping[str, float],
+    method: str = "mle",
 ) -> Maximum:
     """Return the maximum of the likelihood over the parameters that are not `fixed`."""
     with np.errstate(all="ignore"):
