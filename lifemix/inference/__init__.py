@@ -1,8 +1,17 @@
-"""Fitting, model comparison, intervals and goodness of fit."""
+"""Fitting, model comparison, intervals, prediction and goodness of fit."""
 
 from ._compare import Comparison, compare
+from ._curve import SurvivalCurve, nonparametric
 from ._fit import fit
 from ._goodness import GoodnessOfFit
 from ._result import FitResult
 
-__all__ = ["Comparison", "FitResult", "GoodnessOfFit", "compare", "fit"]
+__all__ = [
+    "Comparison",
+    "FitResult",
+    "GoodnessOfFit",
+    "SurvivalCurve",
+    "compare",
+    "fit",
+    "nonparametric",
+]

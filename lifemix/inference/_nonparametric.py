@@ -1,88 +1,142 @@
-"""The Kaplan-Meier and Turnbull estimates of survival, under left truncation."""
+"""The Kaplan-Meier and Turnbull estimates of survival, under truncation."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._likelihood.likelihood import Likelihood, Tally, at_risk
+from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
-from .._typing import (
-    Array,
-)
+from .._typing import Array
+from ._turnbull import turnbull
 
-_MAX_SWEEPS = 20_000
-_SETTLED = 1e-9  # the change in any probability over one sweep
+_ROUNDING = 1e-12  # of a running sum of real weights
 
 
 @dataclass(frozen=True)
 class Staircase:
     """Survival that falls to `survival` somewhere between `starts` and `times`.
 
-    The two are equal for exact failures. It is conditional on reaching the first entry.
+    The two are equal for exact failures. It is conditional on a failure between the first
+    entry and the last age at which one could be seen.
     """
 
+    method: str
     starts: Array
     times: Array
     survival: Array
+    stderr: Array
+
+
+@dataclass(frozen=True)
+class ProductLimit(Staircase):
+    """Kaplan and Meier's staircase, with the counts behind each step."""
+
     at_risk: Array
     events: Array
 
 
-def product_limit(failures: Tally, survivors: Tally, entries: Tally) -> Staircase:
-    risk = at_risk(failures, survivors, entries)
-    survival = np.cumprod(1 - failures.weights / risk)
-    return Staircase(failures.values, failures.values, survival, risk, failures.weights)
-
-
 def empirical_survival(data: Observations) -> Staircase:
     """Return Kaplan and Meier's estimate or, if any failure is bracketed, Turnbull's."""
-    terms = Likelihood.of(data)
-    if len(terms.left) or len(terms.intervals):
-        return _turnbull(data)
-    return product_limit(terms.exact, terms.survivors, terms.entries)
+    rows = Rows.of(data)
+    exact, survived = rows.lower == _just_before(rows.upper), rows.upper == np.inf
+    bracketed = not (exact | survived).all()
+    with np.errstate(all="ignore"):
+        if (rows.until < rows.upper.max()).any():
+            method = "Turnbull" if bracketed else "Lynden-Bell"
+            starts, times, survival, stderr = _in_reverse(rows)
+        elif bracketed:
+            method = "Turnbull"
+            starts, times, survival, stderr = _turnbull(rows)
+        else:
+            return product_limit(
+                Tally.of(rows.counts[exact], rows.upper[exact]),
+                Tally.of(rows.counts[survived], rows.lower[survived]),
+                Tally.of(rows.counts, rows.entry),
+            )
+    starts = np.where(starts == _just_before(times), times, starts)
+    return Staircase(method, starts, times, survival, stderr)
 
 
-def _turnbull(data: Observations) -> Staircase:
-    """Alternate between sharing each unit among its possible times, and product-limit."""
-    used = data.counts > 0
-    lower = np.where(
-        data.exact,
-        np.nextafter(data.lower, -np.inf),
-        np.maximum(data.lower, data.entry),
-    )
-    entry = np.minimum(data.entry, lower)[used]
-    lower, upper, counts = lower[used], data.upper[used], data.counts[used]
-    # Mass can sit only where a lower bound is followed directly by an upper bound or,
-    # as Frydman showed, by an entry.
-    times = np.unique(np.concatenate([upper, entry[np.isfinite(entry)]]))
-    bounds = np.unique(lower)
-    times = times[times > bounds[0]]
-    starts = bounds[np.searchsorted(bounds, times) - 1]
-    innermost = np.append(True, starts[1:] >= times[:-1])
-    starts, times = starts[innermost], times[innermost]
+def product_limit(failures: Tally, survivors: Tally, entries: Tally) -> ProductLimit:
+    """Return Kaplan and Meier's estimate, with Greenwood's standard errors."""
+    times, events = failures.values, failures.weights
+    present = failures.weight_from(times) + survivors.weight_from(times)
+    outlived = present - entries.weight_from(times) - events
+    outlived[outlived < _ROUNDING * present] = 0
+    at_risk = events + outlived
+    survival = np.cumprod(outlived / at_risk)
+    variance = np.cumsum(events / at_risk / np.where(outlived > 0, outlived, np.inf))
+    stderr = survival * np.sqrt(variance)
+    return ProductLimit("Kaplan-Meier", times, times, survival, stderr, at_risk, events)
 
-    first, stop = (
-        np.searchsorted(times, bound, side="right") for bound in (lower, upper)
-    )
-    not_entered = Tally.of(counts, entry).weight_from(times)
-    rate = 1 / np.arange(len(times), 0, -1)
-    survival = np.cumprod(1 - rate)
-    for _ in range(_MAX_SWEEPS):
-        # Floored, so that a late entrant still has somewhere to fail.
-        before = np.append(1, np.cumprod(np.maximum(1 - rate[:-1], 1e-9)))
-        mass = before * rate
-        beyond = np.append(np.cumsum(mass[::-1])[::-1], 0)
-        share = counts / np.maximum(beyond[first] - beyond[stop], 1e-300)
-        flow = np.bincount(first, share, len(beyond)) - np.bincount(
-            stop, share, len(beyond)
+
+@dataclass(frozen=True)
+class Rows:
+    """Failures in (`lower`, `upper`] that could have been seen in (`entry`, `until`].
+
+    An exact time is a bracket one float wide, so that every tie has one reading.
+    """
+
+    lower: Array
+    upper: Array
+    entry: Array
+    until: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, data: Observations) -> "Rows":
+        used = data.counts > 0
+        at_entry = used & data.exact & (data.entry == data.upper)
+        # A failure at the entry age shows that all who enter then are at risk at once.
+        inclusive = np.isin(data.entry, data.entry[at_entry])
+        entry = np.where(inclusive, _just_before(data.entry), data.entry)
+        # If nobody else was at risk, such a failure has nothing to be set against.
+        others, ages = used & ~at_entry, data.upper[at_entry]
+        entered = np.searchsorted(np.sort(entry[others]), ages)
+        gone = np.searchsorted(np.sort(data.time[others]), ages)
+        used[at_entry] = entered > gone
+
+        lower = np.where(
+            data.exact, _just_before(data.lower), np.maximum(data.lower, entry)
         )
-        events = mass * np.maximum(np.cumsum(flow)[:-1], 0)
-        risk = np.maximum(np.cumsum(events[::-1])[::-1] - not_entered, events)
-        rate = np.where(risk > 0, events / np.where(risk > 0, risk, 1), 0)
-        previous, survival = survival, np.cumprod(1 - rate)
-        if np.abs(survival - previous).max() < _SETTLED:
-            break
-    shown = np.isfinite(times) & (events > 1e-4)
-    return Staircase(
-        starts[shown], times[shown], survival[shown], risk[shown], events[shown]
+        columns = lower, np.minimum(data.upper, data.until), entry, data.until
+        return cls(*(column[used] for column in (*columns, data.counts)))
+
+
+def _turnbull(rows: Rows) -> tuple[Array, Array, Array, Array]:
+    starts, times, hazard, variance = turnbull(
+        rows.lower, rows.upper, rows.entry, rows.counts
     )
+    survival = np.exp(-hazard)
+    return starts, times, survival, survival * np.sqrt(variance)
+
+
+def _in_reverse(rows: Rows) -> tuple[Array, Array, Array, Array]:
+    """Estimate under right truncation, which is left truncation when time runs back."""
+    if (rows.entry > rows.lower.min()).any():
+        raise ValueError(
+            "the data's own curve needs one entry for all units, or one until: with "
+            "both varying, the estimate need not be unique; fit a family instead"
+        )
+    bounds = rows.upper, rows.lower, rows.until, rows.entry
+    lower, upper, entry, until = map(_mirrored, bounds)
+    starts, times, failed, stderr = _turnbull(
+        Rows(lower, upper, entry, until, rows.counts)
+    )
+    if len(failed) == 0 or failed[-1] > 0:
+        # What is left over failed at some time before the earliest upper bound.
+        starts, times = np.append(starts, lower.max()), np.append(times, np.inf)
+    before = slice(len(starts) - 1)
+    survival, stderr = np.append(0, 1 - failed[before]), np.append(0, stderr[before])
+    starts, times = _mirrored(times), _mirrored(starts)
+    order = np.flatnonzero(times < np.inf)[::-1]
+    return starts[order], times[order], survival[order], stderr[order]
+
+
+def _just_before(age: Array) -> Array:
+    return np.nextafter(age, -np.inf)
+
+
+def _mirrored(bound: Array) -> Array:
+    """Reflect a bound, so that a bracket is still open below and closed above."""
+    return np.where(np.isinf(bound), -bound, _just_before(-bound))
