@@ -1,22 +1,22 @@
 """What the figures share: axes, ranges and labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import pyplot, ticker
+from matplotlib import pyplot, rcParams, ticker
 from matplotlib.axes import Axes
 
-from .._adapters.reading import unpack
+from .._adapters.naming import spell
 from .._laws.law import Law
-from .._typing import (
-    Array,
-    Dist,
-)
+from .._numerics.floats import logistic
+from .._typing import Array, Dist
 
 # A range is logarithmic once a linear one would squeeze half the mass into this share.
 _SQUEEZED = 0.03
+_DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(e[-+]?\d+)?")
 
 
 def panels(ax: Any, count: int) -> Any:
@@ -45,30 +45,55 @@ def literal(text: Any) -> str:
 
 
 def describe(dist: Dist) -> str:
-    classic = unpack(dist)
-    if classic is None:
-        return str(dist)
-    family, shapes, loc, scale = classic
-    parts = [f"{value:.4g}" for value in shapes]
-    parts += [f"loc={loc:.4g}"] * bool(loc) + [f"scale={scale:.4g}"] * bool(scale != 1)
-    return f"{family.name}({', '.join(parts)})"
+    """Return the call that makes `dist`, with its numbers rounded for a label."""
+    return _DECIMAL.sub(lambda number: f"{float(number[0]):.4g}", spell(dist))
+
+
+def ink() -> Any:
+    """Return the style's foreground colour, in which data and exact values are drawn."""
+    return rcParams["text.color"]
 
 
 def legend(
     owner: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any
 ) -> None:
-    """Add a legend that keeps every label, even one that starts with an underscore."""
+    """Add entries to a legend, keeping every label, even one with a leading underscore."""
+    texts = [literal(label) for label in labels]
+    for handle, text in zip(handles, texts, strict=True):
+        handle.set_label(text)  # for a legend that the user makes afresh
+    if isinstance(owner, Axes) and (old := owner.get_legend()):
+        handles, texts = [*old.legend_handles, *handles], [*entries(owner), *texts]
     box = owner.legend(
-        handles, ["-"] * len(labels), frameon=False, fontsize="small", **options
+        handles, ["-"] * len(texts), frameon=False, fontsize="small", **options
     )
-    for text, label in zip(box.get_texts(), labels, strict=True):
-        text.set_text(literal(label))
+    for entry, text in zip(box.get_texts(), texts, strict=True):
+        entry.set_text(text)
+
+
+def entries(ax: Axes) -> list[str]:
+    """Return the texts that are in the legend of `ax`."""
+    box = ax.get_legend()
+    return [text.get_text() for text in box.get_texts()] if box else []
+
+
+def ever_failing(law: Law) -> float:
+    """Return the share of units that fail at all."""
+    return float(logistic(np.float64(law.ceiling())))
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.set(xlabel=literal(xlabel), ylabel=ylabel)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.set_axisbelow(True)
+
+
+def cover(ax: Axes, earlier: tuple[float, float] | None) -> None:
+    """Widen the vertical range to the one that `ax` had for its `earlier` contents."""
+    if earlier is not None:
+        bottom, top = ax.get_ylim()
+        if earlier[0] > 0 or ax.get_yscale() == "linear":
+            bottom = min(bottom, earlier[0])
+        ax.set_ylim(bottom, max(top, earlier[1]))
 
 
 def plain_log_ticks(axis: Any, low: float, high: float) -> None:
@@ -92,9 +117,11 @@ class Span:
 
     @classmethod
     def of(cls, laws: Sequence[Law], tail: float = 0.005) -> "Span":
-        """Cover all but `tail` of each side of every law."""
+        """Cover all but `tail` of each side of every law's failures."""
         shares = np.array([0, tail, 0.25, 0.75, 1 - tail])
-        start, low, first, third, high = np.array([law.ppf(shares) for law in laws]).T
+        start, low, first, third, high = np.transpose(
+            [law.ppf(shares * ever_failing(law)) for law in laws]
+        )
         squeezed = (third - first).min() < _SQUEEZED * (high.max() - low.min())
         if squeezed and low.min() > 0 and high.max() > 30 * low.min():
             return cls(low.min(), high.max(), True)
@@ -106,6 +133,14 @@ class Span:
             right,
             False,
         )
+
+    def joined(self, ax: Axes) -> "Span":
+        """Widen the range to cover what `ax` already shows, on the scale that it has."""
+        if not ax.has_data():
+            return self
+        (left, right), log = ax.get_xlim(), ax.get_xscale() == "log"
+        low = left if log and self.low <= 0 else min(self.low, left)
+        return Span(low, max(self.high, right), log)
 
     def grid(self, count: int) -> Array:
         return (np.geomspace if self.log else np.linspace)(self.low, self.high, count)

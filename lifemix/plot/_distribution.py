@@ -1,18 +1,18 @@
 """Density, survival and hazard panels."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._adapters.reading import single_law
-from .._typing import (
-    Array,
-    Distribution,
-)
-from ._canvas import Span, describe, finish, legend, panels
+from .._typing import Array, Distribution
+from ._canvas import Span, cover, describe, ever_failing, finish, legend, panels
 
 _PANELS = {"pdf": "Density", "sf": "Survival probability", "hazard": "Hazard rate"}
+_TAIL = 0.005  # of the failures on each side, which do not set a panel's height
+_LEGEND_WIDTH = 140  # characters that fit across the figure
 
 
 def distribution(
@@ -26,7 +26,8 @@ def distribution(
     Parameters
     ----------
     *dists : distribution
-        Continuous, with scalar parameters. Heavy tails get logarithmic axes.
+        Continuous, with scalar parameters. Heavy tails get logarithmic axes. If some
+        units never fail, the survival curve levels off at their share.
     labels : sequence of str, optional
         One for each distribution.
     xlabel : str, default "Time"
@@ -54,30 +55,31 @@ def distribution(
         )
     axes = panels(ax, 3)
     with np.errstate(all="ignore"):
-        span = Span.of(laws)
+        span = Span.of(laws).joined(axes[0])
         x = span.grid(400)
         curves = {
             name: np.array([getattr(law, name)(x) for law in laws]) for name in _PANELS
         }
+        ceilings = np.array([[ever_failing(law)] for law in laws])
+        failed = np.array([law.cdf(x) for law in laws]) / ceilings
+    # Heights are set by where each law has its failures, not by a pole or a far tail.
+    central = (failed > _TAIL) & (failed < 1 - _TAIL)
     for panel, (name, ylabel) in zip(axes, _PANELS.items(), strict=True):
         values = np.where(np.isfinite(curves[name]), curves[name], np.nan)
+        earlier = panel.get_ylim() if panel.has_data() else None
         lines = panel.plot(x, values.T)
         span.apply(panel)
         if name == "sf":
-            panel.set_ylim(0, 1.02)
+            depth = min(1.3 * ceilings.max(), 1)
+            panel.set_ylim(1 - depth, 1 + 0.02 * depth)
         else:
-            # Set the height by where each law has its mass, not by a pole or a far tail.
-            central = (curves["sf"] < 0.995) & (curves["sf"] > 0.005)
             _limit(panel, values[central & (values > 0)], span.log)
+        cover(panel, earlier)
         finish(panel, xlabel, ylabel)
     if ax is None:
-        legend(
-            axes[0].figure,
-            lines,
-            names,
-            loc="outside upper center",
-            ncols=min(len(names), 4),
-        )
+        names = [textwrap.fill(str(name), _LEGEND_WIDTH) for name in names]
+        columns = int(np.clip(_LEGEND_WIDTH // (max(map(len, names)) + 8), 1, 4))
+        legend(axes[0].figure, lines, names, loc="outside upper center", ncols=columns)
     else:
         legend(axes[1], axes[1].lines[-len(names) :], names)
     return axes

@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 
 from .._adapters.reading import invertible_law
 from .._runtime.checks import fraction, whole
-from .._typing import (
-    Distribution,
-)
+from .._typing import Array, Distribution
 from ..order._numbers import Given
-from ._canvas import finish, legend, literal, panels, plain_log_ticks
+from ._canvas import finish, ink, legend, literal, panels, plain_log_ticks
 
 _MAX_MARKED = 40  # ranks; more are drawn as a curve
 
@@ -30,7 +28,8 @@ def order_statistics(
     Parameters
     ----------
     dist : distribution
-        With scalar parameters.
+        With scalar parameters. If some units never fail, the bands of the ranks that
+        may not be reached run off the top.
     n : int
         The size of the sample.
     coverage : float, default 0.95
@@ -65,32 +64,51 @@ def order_statistics(
         odds = Given(np.repeat(shares[:, None], len(ranks), axis=1)).beta_odds(
             ranks, n + 1 - ranks
         )
-        low, first, median, third, high = law.from_log_odds(np.log(odds))
+        quantiles = law.from_log_odds(np.log(odds))
+    reached = np.isfinite(quantiles)
+    if not reached.any():
+        raise ValueError(
+            f"n must be large enough for a failure to be likely, but so few units of "
+            f"dist ever fail that {n:,} probably show none"
+        )
+    median = np.where(reached[2], quantiles[2], np.nan)
+    lowest, highest = quantiles[reached].min(), quantiles[reached].max()
+    beyond = highest + 10 * (highest - lowest or abs(highest) or 1)
+    low, first, _, third, high = np.where(reached, quantiles, beyond)
 
+    (middle,) = ax.plot(ranks, median, zorder=3)
+    colour = middle.get_color()
+    middle.set(color=ink(), linewidth=1)
     if n <= _MAX_MARKED:
-        outer: Any = ax.vlines(ranks, low, high, color="C0", linewidth=1.2)
-        inner: Any = ax.vlines(ranks, first, third, color="C0", linewidth=5)
-        (middle,) = ax.plot(
-            ranks, median, "o", color="0.15", markerfacecolor="white", markersize=5
-        )
+        outer: Any = ax.vlines(ranks, low, high, color=colour, linewidth=1.2)
+        inner: Any = ax.vlines(ranks, first, third, color=colour, linewidth=5)
+        face = ax.get_facecolor()
+        middle.set(linestyle="", marker="o", markerfacecolor=face, markersize=5)
     else:
-        outer = ax.fill_between(ranks, low, high, color="C0", alpha=0.2, linewidth=0)
+        outer = ax.fill_between(ranks, low, high, color=colour, alpha=0.2, linewidth=0)
         inner = ax.fill_between(
-            ranks, first, third, color="C0", alpha=0.45, linewidth=0
+            ranks, first, third, color=colour, alpha=0.45, linewidth=0
         )
-        (middle,) = ax.plot(ranks, median, color="0.15", linewidth=1)
-    typical = np.interp((n + 1) / 2, ranks, median)
-    if low[0] > 0 and high[-1] > 20 * typical:
-        ax.set_yscale("log")
-        plain_log_ticks(ax.yaxis, low[0], high[-1])
-    elif (
-        high[-1] - low[0]
-        > 100 * (spread := np.ptp(np.interp([n / 4, 3 * n / 4], ranks, median)))
-        > 0
-    ):
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(spread)))
+    if reached[2].any():
+        _choose_scale(ax, ranks[reached[2]], median[reached[2]], lowest, highest)
+    if not reached.all():
+        ax.set_ylim(lowest, highest if highest > lowest else beyond)
+        ax.set_xlim(0, 1.05 * ranks[reached[0]][-1] + 1)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     finish(ax, f"Rank among {n:,}", literal(ylabel))
     labels = ["Median", "50% of samples", f"{100 * coverage:g}% of samples"]
     legend(ax, [middle, inner, outer], labels, loc="upper left")
     return ax
+
+
+def _choose_scale(
+    ax: Axes, ranks: Array, median: Array, lowest: float, highest: float
+) -> None:
+    """Compress the vertical scale if the extreme ranks would flatten the others."""
+    quartile_ranks = ranks[-1] * np.array([0.25, 0.5, 0.75])
+    first, typical, third = np.interp(quartile_ranks, ranks, median)
+    if lowest > 0 and highest > 20 * typical:
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis, lowest, highest)
+    elif highest - lowest > 100 * (third - first) > 0:
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(third - first)))

@@ -1,62 +1,57 @@
-"""Weibull probability paper."""
+"""Failures and a fit on probability paper."""
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from .._adapters.reading import single_law
-from .._laws.law import Law
-from .._likelihood.observations import Observations
-from .._runtime.checks import require
 from .._typing import Array
 from ..inference import FitResult
-from ..inference._intervals import normal_quantile
-from ..inference._nonparametric import empirical_survival
-from ._canvas import Span, expect, finish, legend, panels
-from ._fit import band, watched
+from ..inference._nonparametric import ProductLimit, empirical_survival
+from ._canvas import Span, finish, panels
+from ._layers import Layer, Subject, band_label, fit_label
+from ._paper import Paper, choose_paper
 
-_PERCENTS = np.array(
-    [
-        *np.outer(10.0 ** np.arange(-7, 1), [1, 2, 5]).ravel(),
-        10,
-        20,
-        30,
-        50,
-        70,
-        90,
-        99,
-        99.9,
-        99.999,
-    ]
-)
 _MAX_POINTS = 5000  # past this, ties are shown as one point
+_B10 = 0.1
+# How far the plot goes to reach the B10 life: times the last age, or times the data's range.
+_LOG_REACH, _LINEAR_REACH = 1e6, 20
 
 
 def probability(
     result: FitResult,
     *,
+    paper: str | None = None,
     given: float | None = None,
     confidence_level: float = 0.95,
+    label: str | None = None,
     xlabel: str = "Time",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot the failures and the fit on Weibull paper, where a Weibull law is straight.
+    """Plot the failures and the fit on paper that makes a family a straight line.
 
     The positions are Benard's median ranks, adjusted for censoring by Johnson's method.
-    Under left truncation they are the midpoints of the Kaplan-Meier steps, with the share
-    that failed before the first entry taken from the fit. For bracketed failures they are
-    Turnbull's estimate at the end of each interval.
+    Under truncation, or with counts that are not whole, they are the midpoints of the
+    Kaplan-Meier steps, with the share that could not be seen taken from the fit. For
+    bracketed failures they are Turnbull's estimate at the end of each interval. When few
+    units have failed, the fit is drawn on to its B10 life.
 
     Parameters
     ----------
     result : FitResult
-        A fit to positive failure times.
+    paper : str, optional
+        ``"weibull"``, ``"lognormal"``, ``"loglogistic"`` or ``"frechet"``, for positive
+        times; or ``"normal"``, ``"logistic"``, ``"exponential"``, ``"gumbel_l"`` or
+        ``"gumbel_r"``. By default it is the paper that `ax` already has, or else the
+        family's own. A family with none gets Weibull paper, or normal paper if a failure
+        is not positive.
     given : float, optional
         Leave out what was seen before this age, as in `lifemix.plot.fit`.
     confidence_level : float, default 0.95
         Of the pointwise band.
+    label : str, optional
+        For the legend. By default it names the family.
     xlabel : str, default "Time"
     ax : Axes, optional
+        Fits on one Axes each get a colour and an entry in the legend.
 
     Returns
     -------
@@ -67,99 +62,89 @@ def probability(
     --------
     >>> import lifemix
     >>> from scipy import stats
-    >>> result = lifemix.fit(stats.weibull_min, [17, 29, 42, 52, 68, 84, 105, 128])
-    >>> lifemix.plot.probability(result).get_xscale()
-    'log'
+    >>> result = lifemix.fit(stats.lognorm, [17, 29, 42, 52, 68, 84, 105, 128])
+    >>> lifemix.plot.probability(result).get_ylabel()
+    'Cumulative failures (lognormal scale)'
+    >>> lifemix.plot.probability(result, paper="normal").get_xscale()
+    'linear'
     """
-    expect("result", result, FitResult, "lifemix.fit")
-    normal_quantile(confidence_level)
-    law = single_law(result.dist)
-    data, origin = watched(result, law, given)
-    require(
-        "the failures of result",
-        data.upper,
-        data.upper > 0,
-        "be positive on Weibull paper",
-    )
+    subject = Subject.of(result, given, confidence_level)
+    with np.errstate(all="ignore"):
+        times, failed = _positions(subject)
+    sheet = choose_paper(paper, result.family, times[0], ax)
     (ax,) = panels(ax, 1)
     with np.errstate(all="ignore"):
-        times, failed = _positions(data, law, origin)
-        margin = max((times[-1] / times[0]) ** 0.08, 1.001) if len(times) > 1 else 2
-        span = Span(times[0] / margin, times[-1] * margin, True)
+        span = _span(subject, times, sheet)
+        if sheet.is_on(ax):
+            span = span.joined(ax)
         x = span.grid(200)
-        fitted, (high, low) = (
-            law.cdf(x),
-            1 - band(result, law, x, -np.inf, confidence_level),
-        )
+        fitted, (high, low) = subject.law.cdf(x), 1 - subject.band(x, -np.inf)
 
-    ax.set_yscale("function", functions=(_to_paper, _from_paper))
-    handles = {
-        "Failures": ax.plot(
-            times,
-            failed,
-            "o",
-            color="0.15",
-            markersize=4 if len(times) < 150 else 2,
-            zorder=3,
-        )[0],
-        f"Fitted {result.family.name}": ax.plot(x, fitted, color="C0")[0],
-        f"{100 * confidence_level:g}% confidence band": ax.fill_between(
-            x, low, high, color="C0", alpha=0.2, linewidth=0
-        ),
-    }
+    layer, shown = Layer(ax), [failed[0], failed[-1]]
+    if failed[-1] < _B10 or span.high > 2 * times[-1] > 0:
+        shown.append(min(fitted[-1], max(2 * _B10, failed[-1])))
+    sheet.apply(ax, min(shown), max(shown))
+    if new := not layer.shows(times, failed):
+        size = 4 if len(times) < 150 else 2
+        (points,) = ax.plot(
+            times, failed, "o", color="none", markersize=size, zorder=2.5
+        )
+        layer.name(points, "Failures")
+    # Outside the support there is no height on the paper.
+    inside = (fitted > 0) & (fitted < 1)
+    layer.curve(x[inside], fitted[inside], fit_label(result, label))
+    if new:
+        points.set_color(layer.data_colour("Failures"))
+    layer.band(x, low, high, band_label(confidence_level))
     span.apply(ax)
-    bottom, top = _to_paper(np.array([failed[0], failed[-1]])) + np.array([-0.9, 0.6])
-    ax.set_ylim(*_from_paper(np.array([bottom, min(top, 2.7)])))
-    ax.set_yticks(_spaced(_PERCENTS / 100, bottom, min(top, 2.7)))
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda p, _: f"{100 * p:.6g}%"))
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
-    finish(ax, xlabel, "Cumulative failures (Weibull scale)")
+    finish(ax, xlabel, f"Cumulative failures ({sheet.title} scale)")
     ax.grid(which="minor", axis="x", alpha=0.12, linewidth=0.5)
-    legend(ax, list(handles.values()), list(handles), loc="lower right")
+    layer.close("lower right")
     return ax
 
 
-def _positions(data: Observations, law: Law, origin: float) -> tuple[Array, Array]:
+def _span(subject: Subject, times: Array, paper: Paper) -> Span:
+    """Cover the failures, the survivors and, within reason, the B10 life."""
+    first, last = times[0], subject.data.time.max()
+    b10 = subject.law.ppf(np.array([_B10]))[0]
+    if paper.log:
+        last = max(last, b10) if b10 < _LOG_REACH * last else last
+        factor = max((last / first) ** 0.08, 1.001) if last > first else 2
+        return Span(first / factor, last * factor, True)
+    width = last - first or abs(last) or 1
+    last = max(last, b10) if b10 < last + _LINEAR_REACH * width else last
+    margin = 0.08 * (last - first or width)
+    start = max(first - margin, min(subject.law.support()[0], first - margin / 100))
+    return Span(start, last + margin, False)
+
+
+def _positions(subject: Subject) -> tuple[Array, Array]:
     """Return the failure times and the share failed by each."""
-    steps = empirical_survival(data)
-    times, survival = steps.times, steps.survival
-    middles = (survival + np.append(1, survival[:-1])) / 2
-    if data.bracketed.any():
-        survival = np.where(
-            (steps.starts < np.nextafter(times, 0)) & (survival > 1e-6),
-            survival,
-            middles,
-        )
-    elif (
-        (data.entry > times[0]).any()
-        or np.isfinite(origin)
-        or steps.events.sum() > _MAX_POINTS
+    data, steps = subject.data, empirical_survival(subject.data)
+    if not len(steps.times):
+        raise ValueError("result has no failure that its data can place on the paper")
+    truncated = np.isfinite([subject.origin, subject.end]).any()
+    if (
+        isinstance(steps, ProductLimit)
+        and not (truncated or data.weighted or (data.entry >= steps.times[0]).any())
+        and steps.events.sum() <= _MAX_POINTS
     ):
-        survival = middles
-    else:
-        ties = steps.events.astype(int)
-        times = np.repeat(times, ties)
-        earlier = np.arange(len(times)) - np.repeat(np.cumsum(ties) - ties, ties)
-        at_risk = np.repeat(steps.at_risk, ties) - earlier
-        rank = (data.size + 1) * -np.expm1(np.cumsum(-np.log1p(1 / at_risk)))
-        return times, (rank - 0.3) / (data.size + 0.4)
-    shown = survival > 0
-    return times[shown], 1 - survival[shown] * law.sf(np.float64(origin))
+        return _median_ranks(steps, data.size)
+    middles = (steps.survival + np.append(1, steps.survival[:-1])) / 2
+    at_end = (steps.starts < steps.times) & (steps.survival > 0)
+    survival = subject.unconditional(np.where(at_end, steps.survival, middles))
+    shown = middles > 0
+    entering = (
+        subject.law.sf(np.array([subject.origin])) if subject.origin > -np.inf else 1
+    )
+    return steps.times[shown], 1 - survival[shown] * entering
 
 
-def _to_paper(p: Array) -> Array:
-    return np.log(-np.log1p(-np.clip(p, 1e-30, 1 - 1e-15)))
-
-
-def _from_paper(y: Array) -> Array:
-    return -np.expm1(-np.exp(np.minimum(y, 10)))
-
-
-def _spaced(ticks: Array, bottom: float, top: float) -> list[float]:
-    """Keep the ticks in range whose labels would not collide."""
-    kept, last = [], -np.inf
-    for tick, height in zip(ticks, _to_paper(ticks), strict=True):
-        if bottom <= height <= top and height - last > (top - bottom) / 22:
-            kept.append(tick)
-            last = height
-    return kept
+def _median_ranks(steps: ProductLimit, size: int) -> tuple[Array, Array]:
+    """Return each failure, tied or not, at Benard's position for Johnson's rank."""
+    ties = steps.events.astype(int)
+    times = np.repeat(steps.times, ties)
+    earlier = np.arange(len(times)) - np.repeat(np.cumsum(ties) - ties, ties)
+    at_risk = np.repeat(steps.at_risk, ties) - earlier
+    rank = (size + 1) * -np.expm1(np.cumsum(-np.log1p(1 / at_risk)))
+    return times, (rank - 0.3) / (size + 0.4)

@@ -1,15 +1,16 @@
 import io
+import pickle
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from matplotlib import colors, pyplot
 from matplotlib.axes import Axes
 from scipy import stats
 
 import lifemix
 from lifemix import plot
 
-from ..support import assert_close, dataset
+from ..support import BEARINGS, assert_close, dataset
 
 
 def render(axes):
@@ -117,7 +118,125 @@ def test_order_statistics(dist, n):
     assert_close(medians[0], dist.ppf(-np.expm1(np.log(0.5) / n)), 1e-10)
 
 
-@pytest.mark.parametrize("function", [plot.fit, plot.probability, plot.samplers])
+@pytest.mark.parametrize(
+    "function", [plot.fit, plot.probability, plot.samplers, plot.survival]
+)
 def test_the_wrong_kind_of_result(function):
     with pytest.raises(TypeError, match="must be the result of"):
         function(stats.norm())
+
+
+def legend_texts(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def bend(ax, line):
+    """Return the largest distance, in pixels, of a line from its chord."""
+    x, y = ax.transData.transform(line.get_xydata()).T
+    return np.abs(y - np.interp(x, x[[0, -1]], y[[0, -1]])).max()
+
+
+@pytest.mark.parametrize(
+    ("family", "paper"),
+    [
+        (stats.weibull_min, "weibull"),
+        (stats.lognorm, "lognormal"),
+        (stats.fisk, "loglogistic"),
+        (stats.invweibull, "frechet"),
+        (stats.norm, "normal"),
+        (stats.logistic, "logistic"),
+        (stats.expon, "exponential"),
+        (stats.gumbel_l, "gumbel_l"),
+        (stats.gumbel_r, "gumbel_r"),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_a_family_is_straight_on_its_own_paper(family, paper):
+    result = lifemix.fit(family, BEARINGS)
+    ax = plot.probability(result)
+    assert bend(ax, ax.lines[1]) < 1e-6
+    assert plot.probability(result, paper=paper).get_ylabel() == ax.get_ylabel()
+    other = plot.probability(result, paper="normal" if paper != "normal" else "weibull")
+    assert bend(other, other.lines[1]) > 5
+
+
+def test_negative_data_need_linear_paper():
+    result = lifemix.fit(lifemix.invgauss3, BEARINGS - 60)
+    assert render(plot.probability(result)).get_xlim()[0] < BEARINGS.min() - 60
+    with pytest.raises(ValueError, match="positive on Weibull paper"):
+        plot.probability(result, paper="weibull")
+    with pytest.raises(ValueError, match="paper must be one of"):
+        plot.probability(result, paper="graph")
+
+
+def test_rare_failures_are_drawn_to_the_b10_life():
+    result = lifemix.fit(
+        stats.weibull_min,
+        [300, 700, 900, 1000],
+        failed=[1, 1, 1, 0],
+        counts=[1, 1, 1, 900],
+    )
+    ax = render(plot.probability(result))
+    assert 1000 < result.dist.ppf(0.1) < ax.get_xlim()[1]
+    assert ax.get_ylim()[1] > 0.1
+
+
+@pytest.mark.parametrize("function", [plot.fit, plot.probability])
+def test_overlaid_fits(function):
+    ax = function(lifemix.fit(stats.weibull_min, BEARINGS))
+    ylabel, lines = ax.get_ylabel(), len(ax.lines)
+    function(lifemix.fit(stats.lognorm, BEARINGS), ax=ax)
+    assert len(ax.lines) == lines + 1  # the same data are drawn once
+    function(lifemix.fit(stats.weibull_min, 3 * BEARINGS), ax=ax)
+    function(lifemix.fit(stats.expon, BEARINGS), label="_$cheap", ax=ax)
+    names = [
+        "Fitted weibull_min",
+        "Fitted lognorm",
+        "Fitted weibull_min (2)",
+        r"_\$cheap",
+    ]
+    assert set(names) < set(legend_texts(render(ax)))
+    assert len(set(legend_texts(ax))) == len(legend_texts(ax))
+    curves = [line for line in ax.lines if line.get_label() in names]
+    assert len({colors.to_hex(line.get_color()) for line in curves}) == 4
+    assert ax.get_ylabel() == ylabel
+    assert ax.get_xlim()[0] < BEARINGS.min() < 3 * BEARINGS.max() < ax.get_xlim()[1]
+
+
+def test_figures_follow_the_style_and_pickle():
+    data = dataset("generator_fans")
+    result = lifemix.fit(stats.weibull_min, **data)
+    with pyplot.style.context("dark_background"):
+        figure, axes = pyplot.subplots(2, 4)
+        plot.distribution(result.dist, ax=axes[0, :3])
+        plot.order_statistics(result.dist, 10, ax=axes[0, 3])
+        plot.order_statistics(result.dist, 100, ax=axes[1, 0])
+        plot.fit(result, ax=axes[1, 1])
+        plot.probability(result, ax=axes[1, 2])
+        plot.survival(lifemix.nonparametric(**data), ax=axes[1, 3])
+    copy = pickle.loads(pickle.dumps(figure))
+    render(copy.axes)
+    for line in (line for ax in copy.axes for line in ax.lines):
+        assert np.mean(colors.to_rgb(line.get_color())) > 0.5
+
+
+def test_many_units_make_few_marks():
+    life, left = np.random.default_rng(0).exponential(size=(2, 20_000))
+    curve = lifemix.nonparametric(np.minimum(life, left), failed=life < left)
+    ax = plot.survival(curve)
+    assert_close(ax.lines[0].get_ydata()[1:-1], curve.survival)
+    assert 20 < len(ax.lines[1].get_xdata()) <= 60
+    ax = render(plot.survival(lifemix.nonparametric(life, upper=life + 1e-4)))
+    assert len(ax.collections) + len(ax.patches) == 2
+
+
+def test_failures_at_the_entry_age_are_all_shown():
+    losses = np.round(1 + stats.lomax(2).ppf((np.arange(40) + 0.5) / 40), 1)
+    ax = render(plot.probability(lifemix.fit(stats.lomax, losses, entry=1)))
+    assert_close(ax.lines[0].get_xdata(), np.unique(losses))
+
+
+def test_a_label_is_the_call_with_rounded_numbers():
+    dist = lifemix.poisson_weibull_min(2 / 3, 1.5, scale=1e-7 / 3)
+    (text,) = plot.distribution(dist)[0].figure.legends[0].get_texts()
+    assert text.get_text() == "poisson_weibull_min(lam=0.6667, c=1.5, scale=3.333e-08)"
