@@ -1,10 +1,11 @@
 """How much do control variates help, and what is a table of moments good for?
 
 It repeats Table 2, for n = 10, of Chen, Chang and Cheng, "Estimation of means and
-covariances of inverse-Gaussian order statistics". Their ratios rest on 20 runs, as these
-do, so the two agree only to a factor of 2 or 3.
+covariances of inverse-Gaussian order statistics". Their ratios rest on 20 runs, so each
+is uncertain by about a third. Ours use more and shorter runs, and have standard errors.
 """
 
+import argparse
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -12,7 +13,8 @@ import numpy as np
 
 import lifemix
 
-N, RUNS = 10, 20
+N, REPLICATIONS = 10, 4000
+CONTROLS = ("uniform", "exponential")
 # For means, variances and covariances: the uniform control, then the exponential.
 PRINTED = {
     0.1: [[5.95, 2.56, 5.15], [6.96, 3.43, 4.63]],
@@ -25,36 +27,53 @@ PRINTED = {
 }
 
 
-def total_variances(k, control):
-    dist = lifemix.invgauss3(k)
-    runs = [
-        lifemix.simulate_order_moments(dist, N, control=control, rng=seed)
-        for seed in range(RUNS)
-    ]
-    mean, cov = (
-        np.var([r.mean for r in runs], axis=0),
-        np.var([r.cov for r in runs], axis=0),
-    )
-    return np.array([mean.sum(), np.trace(cov), np.triu(cov, 1).sum()])
+def squared_errors(dist, exact, control, seeds):
+    """Return each run's total squared error in the means, variances and covariances."""
+    totals = []
+    for seed in seeds:
+        run = lifemix.simulate_order_moments(
+            dist, N, control=control, replications=REPLICATIONS, rng=seed
+        )
+        mean, cov = (run.mean - exact.mean) ** 2, (run.cov - exact.cov) ** 2
+        totals.append([mean.sum(), np.trace(cov), np.triu(cov, 1).sum()])
+    return np.array(totals)
 
+
+def gain(crude, controlled):
+    """Return the ratio of the mean squared errors, and its standard error."""
+    ratio = crude.mean(axis=0) / controlled.mean(axis=0)
+    shares = crude / crude.mean(axis=0) - controlled / controlled.mean(axis=0)
+    return ratio, ratio * shares.std(axis=0, ddof=1) / np.sqrt(len(crude))
+
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--size", type=int, default=120, help="runs for each row")
+runs, rng = parser.parse_args().size, np.random.default_rng(1)
+
+gains = {control: [] for control in CONTROLS}
+for k in PRINTED:
+    dist, seeds = lifemix.invgauss3(k), rng.integers(2**63, size=runs)
+    exact = lifemix.order_moments(dist, N)
+    crude = squared_errors(dist, exact, None, seeds)
+    for control in CONTROLS:
+        gains[control].append(gain(crude, squared_errors(dist, exact, control, seeds)))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-crude = {k: total_variances(k, None) for k in PRINTED}
-print("Variance ratios, with the printed ones in brackets")
-print(f"{'control':<12}{'k':>4}{'means':>16}{'variances':>16}{'covariances':>16}")
-for i, control in enumerate(("uniform", "exponential")):
-    ratios = {k: crude[k] / total_variances(k, control) for k in PRINTED}
-    for k, row in ratios.items():
-        cells = (f"{a:.3g} ({b:.3g})" for a, b in zip(row, PRINTED[k][i], strict=True))
-        print(f"{control:<12}{k:>4}" + "".join(f"{cell:>16}" for cell in cells))
-    left.loglog(list(ratios), [r[0] for r in ratios.values()], f"C{i}o-", label=control)
-    left.loglog(
-        list(PRINTED),
-        [r[i][0] for r in PRINTED.values()],
-        f"C{i}x:",
-        label=f"{control}, printed",
-    )
-left.set(xlabel="Skewness k", ylabel="Variance ratio for the means")
+print(
+    f"Gains in mean squared error over {runs} runs, with the printed ones in brackets"
+)
+for i, control in enumerate(CONTROLS):
+    print(f"\n{control:<12}{'means':>13}{'variances':>22}{'covariances':>22}")
+    printed = np.array([both[i] for both in PRINTED.values()])
+    ratios, errors = np.transpose(gains[control], (1, 0, 2))
+    for k, *row in zip(PRINTED, ratios, errors, printed, strict=True):
+        cells = (f"{a:.3g} +- {e:.2g} ({b:.3g})" for a, e, b in zip(*row, strict=True))
+        print(f"{k:>3}" + "".join(f"{cell:>22}" for cell in cells))
+    skews, colour = list(PRINTED), f"C{i}"
+    label = f"{control}, with 2 standard errors"
+    left.errorbar(skews, ratios[:, 0], 2 * errors[:, 0], fmt=f"{colour}.-", label=label)
+    left.loglog(skews, printed[:, 0], f"{colour}x:", label=f"{control}, printed")
+left.set(xlabel="Skewness k", ylabel="Gain for the means", ylim=(0.3, 5000))
 left.legend(frameon=False, loc="upper left", fontsize="small")
 
 # Lieblein and Zelen's (1956) ball bearings, had the test stopped at the 18th failure.

@@ -24,7 +24,8 @@ for result in ranking[:4]:
         f"{result.family.name:<12}{result.dist.ppf(0.1):7.0f}{result.dist.median():9.0f}"
     )
 
-figure, axes = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-for result, ax in zip(ranking, axes, strict=False):
-    lifemix.plot.probability(result, xlabel="Hours", ax=ax)
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
+for result in ranking[:2]:
+    lifemix.plot.fit(result, xlabel="Hours", ax=left)
+    lifemix.plot.probability(result, paper="weibull", xlabel="Hours", ax=right)
 figure.savefig("rank_models.png")

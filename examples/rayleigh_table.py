@@ -32,6 +32,5 @@ for (method, printed), style in zip(PRINTED.items(), ("C2-", "C3--"), strict=Tru
     )
     ax.plot(range(1, N + 1), medians, style, label=f'Median of method="{method}"')
 
-ax.add_artist(ax.get_legend())
-ax.legend(loc="lower right", frameon=False, fontsize="small")
+ax.legend(loc="upper left", frameon=False, fontsize="small")
 ax.figure.savefig("rayleigh_table.png")

@@ -1,6 +1,9 @@
-"""Every example script and every block of Python in the docs runs."""
+"""Every example script and every block of Python in the docs runs, and prints as shown."""
 
+import doctest
 import re
+import runpy
+import shutil
 import subprocess
 import sys
 
@@ -8,22 +11,19 @@ import pytest
 
 from .support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCKS = {
-    page.name: re.findall(
-        r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL
-    )
-    for page in PAGES
+PAGES = {
+    page.name: page.read_text(encoding="utf-8")
+    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
+EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.py"))}
+# A block of Python, with the block of text that may follow it to show its output.
+BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+SMALL_SIZES = {"inverse_gaussian_tables": 2, "plan_life_test": 20}
 
 
 def run(name, folder, *arguments, strict=True):
-    command = [
-        sys.executable,
-        *(["-W", "error"] if strict else []),
-        ROOT / "examples" / f"{name}.py",
-        *arguments,
-    ]
+    flags = ["-W", "error"] if strict else []
+    command = [sys.executable, *flags, EXAMPLES[name], *arguments]
     done = subprocess.run(
         command, cwd=folder, capture_output=True, text=True, check=False
     )
@@ -32,15 +32,15 @@ def run(name, folder, *arguments, strict=True):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "name", [path.stem for path in sorted((ROOT / "examples").glob("*.py"))]
-)
-def test_example(name, tmp_path):
-    output = run(name, tmp_path)
-    if name == "quickstart":
-        assert all(
-            text in output for text in ("-112.930", "B10", "composition", "passed")
-        )
+def shows(shown, printed):
+    """Return whether `shown` is the output, with ``...`` for any text."""
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    return doctest.OutputChecker().check_output(shown, printed, flags)
+
+
+def test_the_quickstart(tmp_path):
+    output = run("quickstart", tmp_path)
+    assert all(text in output for text in ("-112.930", "B10", "composition", "passed"))
 
 
 def test_the_cluster_study_is_the_same_either_way(tmp_path):
@@ -51,15 +51,43 @@ def test_the_cluster_study_is_the_same_either_way(tmp_path):
     )
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
+@pytest.mark.parametrize(
+    "name", sorted(set(EXAMPLES) - {"quickstart", "cluster_study"})
+)
+def test_example(name, tmp_path, monkeypatch):
+    size = ["--size", str(SMALL_SIZES[name])] if name in SMALL_SIZES else []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name, *size])
+    runpy.run_path(str(EXAMPLES[name]), run_name="__main__")
+    assert (tmp_path / f"{name}.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", [name for name in PAGES if BLOCK.search(PAGES[name])])
 def test_code_blocks(page, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples" / "data", tmp_path / "examples" / "data")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "page"}
-    for block in BLOCKS[page]:
+    for block, output in BLOCK.findall(PAGES[page]):
         exec(compile(block, page, "exec"), namespace)
+        printed = capsys.readouterr().out
+        assert not output or shows(output, printed), printed
         # A comment after a print shows how its output begins.
-        printed = capsys.readouterr().out.splitlines()
         for shown in re.findall(
             r"^print\(.*\)  # ([-\d\[(].*?)(?:\.\.\.)?$", block, re.MULTILINE
         ):
-            assert any(line.startswith(shown) for line in printed), (shown, printed)
+            lines = printed.splitlines()
+            assert any(line.startswith(shown) for line in lines), (shown, printed)
+
+
+def test_a_wrong_output_is_noticed():
+    ((_, output),) = BLOCK.findall("```python\nx\n```\n\n```text\nc 1.25...\n```")
+    assert shows(output, "c  1.2531\n")
+    assert not shows(output, "c  1.2631\n")
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_mathematics_survives_githubs_markdown(page):
+    prose = re.sub(r"```.*?```|`.*?`", "", PAGES[page], flags=re.DOTALL)
+    for formula in re.findall(r"\$\$.*?\$\$|\$.*?\$", prose, re.DOTALL):
+        # Markdown takes a backslash before punctuation, and a star, for its own.
+        assert not re.search(r"\\[^a-zA-Z ]|\*|\\operatorname", formula), formula

@@ -120,7 +120,7 @@ def survival(
     origin = data.entry.min() if data.entry.min() > 0 else -np.inf
     own = _span(data, -np.inf if data.time.min() < 0 else 0, origin)
     x = Span(own.low, data.time.max(), own.log).grid(1000)
-    low, high = curve.sf_interval(x, confidence_level)
+    low, high = np.array(curve.sf_interval(x, confidence_level))
 
     (ax,) = panels(ax, 1)
     span, layer = own.joined(ax), Layer(ax)
@@ -129,7 +129,7 @@ def survival(
     layer.band(x, low, high, band_label(confidence_level), step="post")
     _mark_gaps(layer, span, data, curve.start, curve.time, levels, layer.colour)
     _frame(layer, span, min(np.median(low), levels[-1]), xlabel, origin)
-    layer.close(_free_corner(ax, curve.sf(x)))
+    layer.close(_free_corner(ax, np.asarray(curve.sf(x))))
     return ax
 
 

@@ -1,0 +1,100 @@
+"""What the site adds to the pages: typeset mathematics, figures and the examples' output.
+
+The pages mark the places with comments, which GitHub hides:
+
+    <!-- figure NAME: caption -->    a figure from figures.py
+    <!-- examples -->                each script in examples/, with what it gives
+"""
+
+import ast
+import hashlib
+import html
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
+from mkdocs.structure.files import File
+from pygments.formatters import HtmlFormatter
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+FIGURE = re.compile(r"<!-- figure ([\w-]+): (.*?) -->")
+EXAMPLE_LINK = re.compile(r"\]\(\.\./examples/(\w+)\.py\)")
+FORMULA = re.compile(
+    r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL
+)
+
+
+def run(script):
+    """Return a folder with a script's figures and output, kept until any code changes."""
+    sources = [script, *sorted((ROOT / "lifemix").rglob("*.py"))]
+    if script not in EXAMPLES:
+        sources += sorted((ROOT / "docs").glob("*.md"))  # it runs their code
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    folder = ROOT / "build" / "figures" / script.stem
+    stamp = folder / "digest"
+    if stamp.exists() and stamp.read_text() == digest:
+        return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    done = subprocess.run(
+        [sys.executable, script],
+        cwd=folder,
+        env=os.environ | {"MPLBACKEND": "Agg", "PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    if done.returncode:
+        raise PluginError(f"{script.name} failed:\n{done.stderr}")
+    (folder / "output.txt").write_text(done.stdout, encoding="utf-8")
+    stamp.write_text(digest)
+    return folder
+
+
+def on_files(files, config):
+    for script in [HERE / "figures.py", *EXAMPLES]:
+        for image in run(script).glob("*.png"):
+            address = f"figures/{image.name}"
+            files.append(File.generated(config, address, abs_src_path=str(image)))
+    colours = HtmlFormatter(style="friendly").get_style_defs(".highlight")
+    style = (HERE / "style.css").read_text(encoding="utf-8")
+    files.append(File.generated(config, "style.css", content=f"{colours}\n{style}"))
+    return files
+
+
+def on_page_markdown(markdown, **_):
+    if "<!-- examples -->" in markdown:
+        markdown = markdown.replace(
+            "<!-- examples -->", "".join(map(section, EXAMPLES))
+        )
+    markdown = FIGURE.sub(r"![\2](figures/\1.png)", markdown)
+    return EXAMPLE_LINK.sub(r"](gallery.md#\1py)", markdown)
+
+
+def on_page_content(content, **_):
+    return FORMULA.sub(mathml, content)
+
+
+def section(script):
+    """Return an example's part of the gallery."""
+    source = script.read_text(encoding="utf-8")
+    question = " ".join(ast.get_docstring(ast.parse(source)).split("\n\n")[0].split())
+    output = (run(script) / "output.txt").read_text(encoding="utf-8")
+    return (
+        f"## {script.name}\n\n{question}\n\n"
+        f"![The figure that {script.name} saves](figures/{script.stem}.png)\n\n"
+        f"```text\n{output}```\n\n"
+        '<details markdown="1"><summary>The script</summary>\n\n'
+        f"```python\n{source}```\n\n</details>\n\n"
+    )
+
+
+def mathml(match):
+    display = "block" if match[1] == "div" else "inline"
+    formula = convert(html.unescape(match[2]).strip(), display=display)
+    return f'<{match[1]} class="formula">{formula}</{match[1]}>'
