@@ -1,62 +1,82 @@
-"""Resampling a study as it was run, and refitting each resample."""
+"""Refitting many resamples of a study."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import special
 
-from .._laws.law import Law
-from .._likelihood.likelihood import Likelihood, Tally
+from .._adapters.reading import continuous_law
 from .._likelihood.observations import Observations
-from .._likelihood.search import maximise
+from .._likelihood.search import maximise_many
 from .._likelihood.surface import Maximum
 from .._runtime.cautions import warn
 from .._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, whole
 from .._runtime.workers import CHUNK, draw_rows
-from .._typing import (
-    Array,
-    Dist,
-    Seed,
-    Workers,
-)
+from .._typing import Array, Dist, Seed, Workers
 from ..distributions._blueprints import blueprint
-from ._nonparametric import product_limit
+from ._estimate import Estimate
+from ._members import Laws
+from ._quantities import unbounded_scale
+from ._resampling import Resampler
 
-_REFITS_PER_CHUNK = 16
+Statistics: TypeAlias = Callable[[Observations, Maximum], list[float]]
+
+_REFITS_PER_CHUNK = 128  # fitted in lock step, unless they would hold more than
+_ROWS_PER_CHUNK = 2**19
+# If more refits than this rule out the data, the estimate is an end of the support.
+_ONE_SIDED = 0.75
 
 
 @dataclass(frozen=True)
-class Study:
-    """Data, and the model fitted to them."""
+class Effort:
+    """The arguments that say how a bootstrap is run."""
 
-    family: Dist
-    fixed: Mapping[str, float]
-    data: Observations
-    law: Law
+    n_resamples: int
+    rng: Seed
+    workers: Workers
+    progress: bool
+
+
+def check_resamplable(fit: Estimate, effort: Effort) -> int:
+    """Return the number of resamples, if this fit can be resampled so often."""
+    n_resamples = whole("n_resamples", effort.n_resamples, high=MAX_OBSERVATIONS)
+    if fit.data.weighted:
+        raise ValueError(
+            "counts must be whole numbers to be resampled: weights do not say how many "
+            'units there were. Use method="profile" for an interval, or calibrate=False '
+            "for a prediction"
+        )
+    if fit.data.size > MAX_OBSERVATIONS:
+        raise ValueError(
+            f"data has {fit.data.size} units, past the bootstrap's limit of "
+            f"{MAX_OBSERVATIONS:.0e}"
+        )
+    check_draws(n_resamples * fit.data.size, "lower n_resamples")
+    return n_resamples
 
 
 def bootstrap(
-    study: Study,
-    statistics: Callable[[Maximum], list[float]],
-    width: int,
-    n_resamples: int,
-    rng: Seed,
-    workers: Workers,
-    progress: bool,
+    fit: Estimate, statistics: Statistics, width: int, effort: Effort
 ) -> Array:
     """Return `width` statistics of each resample that could be fitted."""
-    n_resamples = whole("n_resamples", n_resamples, high=MAX_OBSERVATIONS)
-    if study.data.size > MAX_OBSERVATIONS:
-        raise ValueError(
-            f"data has {study.data.size} units, past the bootstrap's limit of "
-            f"{MAX_OBSERVATIONS:.0e}"
-        )
-    check_draws(n_resamples * study.data.size, "lower n_resamples")
-    job = partial(_refit, study, statistics, width)
-    cost = max(CHUNK / _REFITS_PER_CHUNK, study.data.size)
-    rows = draw_rows(job, (n_resamples, width), cost, generator(rng), workers, progress)
+    n_resamples, rng = check_resamplable(fit, effort), generator(effort.rng)
+    with np.errstate(all="ignore"):
+        resampler = Resampler(fit.data, continuous_law(fit.dist))
+    job = partial(
+        _refit, fit.family, fit.fixed, fit.method, resampler, statistics, width
+    )
+    per_chunk = np.clip(_ROWS_PER_CHUNK // resampler.rows, 1, _REFITS_PER_CHUNK)
+    rows = draw_rows(
+        job,
+        (n_resamples, width),
+        CHUNK / per_chunk,
+        rng,
+        effort.workers,
+        effort.progress,
+    )
     rows = rows[~np.isnan(rows).any(axis=1)]
     if not len(rows):
         raise ValueError("no resample could be fitted: data has too few failures")
@@ -66,92 +86,83 @@ def bootstrap(
 
 
 def _refit(
-    study: Study,
-    statistics: Callable[[Maximum], list[float]],
+    family: Dist,
+    fixed: dict[str, float],
+    method: str,
+    resampler: Resampler,
+    statistics: Statistics,
     width: int,
     rng: np.random.Generator,
     count: int,
 ) -> Array:
-    rows, plan = np.full((count, width), np.nan), blueprint(study.family)
-    resample = _resampler(study)
-    for row in rows:
-        data = resample(rng)
-        if data.counts[~data.survived].any():
-            try:
-                row[:] = statistics(maximise(plan, data, study.fixed))
-            except ValueError:  # too few distinct values; the caller counts these
-                continue
+    resamples = [resampler(rng) for _ in range(count)]
+    maxima = maximise_many(blueprint(family), resamples, fixed, method)
+    rows = np.full((count, width), np.nan)
+    for row, data, maximum in zip(rows, resamples, maxima, strict=True):
+        if maximum is not None:
+            row[:] = statistics(data, maximum)
     return rows
 
 
-def _resampler(study: Study) -> Callable[[np.random.Generator], Observations]:
-    data = study.data
-    if data.counts[data.bracketed].any():
-        # The inspection schedule is unknown, so resample the units themselves.
-        shares = data.counts / data.size
-        return lambda rng: replace(
-            data, counts=1.0 * rng.multinomial(data.size, shares)
-        )
-
-    rows = np.repeat(np.arange(len(data.counts)), data.counts.astype(int))
-    time, survived, entry = data.time[rows], data.survived[rows], data.entry[rows]
-    spent, failures = study.law.cumulative_hazard(entry), np.sum(~survived)
-    type_two = (
-        survived.any()
-        and np.isinf(entry).all()
-        and (time[survived] == time[~survived].max()).all()
-    )
-    censor = _censoring(data, time, survived)
-
-    def resample(rng: np.random.Generator) -> Observations:
-        life = study.law.inverse_cumulative_hazard(
-            spent + rng.standard_exponential(len(time))
-        )
-        life = np.maximum(life, entry)
-        end = np.sort(life)[failures - 1] if type_two else censor(rng)
-        lower, upper = np.minimum(life, end), np.where(life <= end, life, np.inf)
-        return Observations(lower, upper, entry, np.ones(len(time)))
-
-    return resample
+def _estimates(data: Observations, maximum: Maximum) -> list[float]:
+    return list(maximum.params.values())
 
 
-def _censoring(
-    data: Observations, time: Array, survived: Array
-) -> Callable[[np.random.Generator], Array]:
-    """Return a sampler of censoring times: the conditional bootstrap of Davison and Hinkley.
+@dataclass(frozen=True)
+class Refits:
+    """The fitted law, and the laws fitted to its resamples.
 
-    A survivor keeps its own. A unit that failed gets a later one, from the product-limit
-    estimate of the censoring law.
+    An estimate that sets an end of the support errs to one side only, and so do its
+    refits, to the side where the truth cannot be. They are then `mirrored`.
     """
-    terms = Likelihood.of(data)
-    # A unit that fails at a censoring time was never at risk of being censored then.
-    gone = Tally((np.nextafter(terms.exact.values, -np.inf),), terms.exact.weights)
-    steps = product_limit(terms.survivors, gone, terms.entries)
-    # Capped, so that a step to 0 does not hide the steps that later entrants meet.
-    hazards = np.cumsum(np.minimum(-np.log1p(-steps.events / steps.at_risk), 50))
-    spent = np.append(0, hazards)[np.searchsorted(steps.times, time)]
-    times = np.append(steps.times, np.inf)
 
-    def censor(rng: np.random.Generator) -> Array:
-        later = np.searchsorted(hazards, spent + rng.standard_exponential(len(time)))
-        return np.where(survived, time, times[later])
+    fitted: Laws
+    draws: Laws
+    possible: Array  # marks the draws whose support holds the data
+    mirrored: bool
+    at_limit: bool
 
-    return censor
-
-
-def estimates(names: list[str], maximum: Maximum) -> list[float]:
-    params = maximum.params
-    return [params[name] for name in names]
+    @classmethod
+    def of(cls, fit: Estimate, effort: Effort) -> Self:
+        draws = Laws(fit.family, bootstrap(fit, _estimates, len(fit.params), effort))
+        with np.errstate(all="ignore"):
+            mirrored = bool(np.mean(~_possible(draws, fit.data)) > _ONE_SIDED)
+            if mirrored:
+                draws = _mirror(draws, fit)
+            possible = _possible(draws, fit.data)
+        return cls(Laws.fitted(fit), draws, possible, mirrored, bool(fit.at_limit))
 
 
-def percentile_interval(
-    draws: Array, estimate: float | None, z: float
-) -> tuple[float, float]:
-    """Return Efron's percentile interval, corrected for bias about an `estimate`."""
-    bias = 0.0
-    if estimate is not None:
-        bias = special.ndtri((np.sum(draws < estimate) + 0.5) / (len(draws) + 1))
-    low, high = np.quantile(
-        draws, special.ndtr(2 * bias + z * np.array([-1, 1])), method="weibull"
-    )
-    return float(low), float(high)
+def _possible(laws: Laws, data: Observations) -> Array:
+    start, end = laws.column().support()
+    used = data.counts > 0
+    holds = (start <= data.upper[used].min()) & (end >= data.lower[used].max())
+    return np.broadcast_to(holds, (len(laws), 1))[:, 0]
+
+
+def _mirror(draws: Laws, fit: Estimate) -> Laws:
+    """Return the laws that stand to the fit as the fit does to each draw.
+
+    For a family of location and scale alone, their percentiles are exact bounds.
+    """
+    plan, rows = blueprint(fit.family), draws.rows.copy()
+    shrink = fit.params["scale"] / rows[:, -1]
+    for column, (name, estimate) in zip(rows.T, fit.params.items(), strict=True):
+        if name == "loc":
+            column[:] = estimate + (estimate - column) * shrink
+        elif name in fit.stderr and name not in fit.at_limit:
+            scale = unbounded_scale(plan, name)
+            mirrored = 2 * scale.forward(estimate) - scale.forward(column)
+            column[:] = np.where(
+                np.isfinite(mirrored), scale.backward(mirrored), estimate
+            )
+    return Laws(fit.family, rows)
+
+
+def corrected_levels(draws: Array, estimate: float, normal: Array) -> Array:
+    """Return the levels among `draws` that Efron's bias correction gives `normal` scores."""
+    # A draw that repeats the estimate, as grouped data's often do, counts half.
+    ties = np.isclose(draws, estimate, rtol=1e-7, atol=0)
+    below = np.sum((draws < estimate) & ~ties) + np.sum(ties) / 2
+    bias = special.ndtri((below + 0.5) / (len(draws) + 1))
+    return special.ndtr(2 * bias + normal)

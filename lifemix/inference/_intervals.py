@@ -1,144 +1,142 @@
-"""Confidence intervals for parameters, quantiles and survival."""
+"""Confidence intervals for any quantities, by each method."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-from .._laws.law import Law
-from .._likelihood.axes import Transform, transform
 from .._likelihood.surface import Maximum
-from .._runtime.checks import fraction
-from .._typing import (
-    Array,
-    Real,
-)
-from ._profile import profile_ends, slopes
-from ._wald import coordinate_cov
+from .._runtime.cautions import warn
+from .._runtime.checks import choice
+from .._typing import Array
+from ..distributions._blueprints import blueprint
+from ._bootstrap import Effort, Refits, corrected_levels
+from ._confidence import Confidence
+from ._estimate import Estimate
+from ._no_failures import NoFailures
+from ._profile import Profile
+from ._quantities import Quantities, survival, unbounded_scale
+from ._wald import coordinate_cov, jacobian
 
-Intervals = dict[str, tuple[float, float]]
-
-
-def normal_quantile(confidence_level: float) -> float:
-    """Return the z of a two-sided interval."""
-    return -special.ndtri((1 - fraction("confidence_level", confidence_level)) / 2)
-
-
-def _domains(maximum: Maximum) -> dict[str, tuple[float, float]]:
-    shapes = {s.name: s.endpoints for s in maximum.surface.model.blueprint.shapes}
-    return {**shapes, "loc": (-np.inf, np.inf), "scale": (0, np.inf)}
+_LEAST_DROP = 1e-7  # at a one-sided level of one half, the region is the maximum's ties
 
 
-def _unbounded_scale(domain: tuple[float, float]) -> Transform:
-    if np.isinf(domain).all():
-        return Transform(lambda v: v, lambda u: u, domain)
-    return transform(domain)
-
-
-def wald_intervals(maximum: Maximum, stderr: dict[str, float], z: float) -> Intervals:
-    """Return intervals that are symmetric in the log or logit of a bounded parameter."""
-    intervals, params = {}, maximum.params
-    for name, error in stderr.items():
-        value, domain = params[name], _domains(maximum)[name]
-        slope = sum(1 / abs(np.float64(value) - end) for end in domain) or 1.0
-        mapping = _unbounded_scale(domain)
-        low, high = mapping.backward(
-            mapping.forward(value) + z * error * slope * np.array([-1, 1])
-        )
-        intervals[name] = (float(low), float(high))
-    return intervals
-
-
-def profile_intervals(maximum: Maximum, names: list[str], z: float) -> Intervals:
-    """Return likelihood-ratio intervals. One that runs off the search ends at the domain's end."""
-    model, domains = maximum.surface.model, _domains(maximum)
-    # A shape is traced along its own axis, on which an attainable end is finite.
-    solved = ("loc", "scale", model.blueprint.level)
-    own = {axis.name: i for i, axis in enumerate(model.axes) if axis.name not in solved}
-
-    def functions(points: Array, which: Array) -> Array:
-        values, _ = model.evaluate(points)
-        traced = [
-            points[..., own[name]]
-            if name in own
-            else _unbounded_scale(domains[name]).forward(values[name])
-            for name in names
-        ]
-        return np.stack(traced)[which, np.arange(len(which))]
-
-    _, points = profile_ends(maximum, functions, len(names), z)
-    closed = np.array([axis.closed for axis in model.axes]).T
-    if model.threshold_axis is not None:
-        closed[1, model.threshold_axis] = True  # the first failure is a true bound
-    intervals = {}
-    for k, name in enumerate(names):
-        ends = []
-        for side, point in enumerate(points[:, k]):
-            off = 1.0 * ((point >= model.high) & ~closed[1]) - (
-                (point <= model.low) & ~closed[0]
-            )
-            gradient = slopes(functions, len(names), maximum, point)[k] * (2 * side - 1)
-            escapes = np.any(gradient * off > 1e-3 * np.abs(gradient).max())
-            ends.append(
-                float(
-                    domains[name][side] if escapes else model.evaluate(point)[0][name]
-                )
-            )
-        intervals[name] = (ends[0], ends[1])
-    return intervals
-
-
-def quantile_ends(maximum: Maximum, q: Array, z: float, method: str) -> Array:
-    model = maximum.surface.model
-    if "loc" in model.fixed and model.blueprint.starts_at_zero(model.fixed):
-        start = model.fixed["loc"]
-        return start + np.exp(
-            _ends(maximum, lambda law, q: np.log(law.ppf(q) - start), q, z, method)
-        )
-    return _ends(maximum, lambda law, q: law.ppf(q), q, z, method)
-
-
-def survival_ends(
-    maximum: Maximum, x: Array, z: float, method: str, origin: float = -np.inf
-) -> Array:
-    """Return the ends for survival to `x`, given survival to `origin`."""
-
-    def log_hazard(law: Law, x: Array) -> Real:
-        hazard = law.cumulative_hazard(x)
-        if np.isfinite(origin):
-            hazard = hazard - law.cumulative_hazard(np.full(x.shape, origin))
-        # Survival is 1 or 0 to the last digit well inside these bounds.
-        return np.log(np.clip(hazard, 1e-30, 1e30))
-
-    return np.exp(-np.exp(_ends(maximum, log_hazard, x, z, method)))[::-1]
-
-
-def _ends(
-    maximum: Maximum,
-    function: Callable[[Law, Array], Real],
-    at: Array,
-    z: float,
+def interval(
+    fit: Estimate,
+    quantities: Quantities,
+    confidence: Confidence,
     method: str,
+    effort: Effort,
+    wald: Callable[[Estimate, Quantities, Confidence], Array] | None = None,
 ) -> Array:
-    """Return the low and high ends for ``function(law, at)``, on a new first axis."""
-    arguments, model = at.ravel(), maximum.surface.model
+    """Return a row of low ends and a row of high ends. `wald` replaces that method."""
+    choice("method", method, ("profile", "wald", "bootstrap"))
+    if not len(quantities):
+        return np.empty((2, 0))
+    with np.errstate(all="ignore"):
+        if not fit._failures:
+            bounds = NoFailures(fit).bounds(quantities, confidence)
+        elif method == "profile":
+            bounds = _profile(fit._maximum, quantities, confidence)
+        elif method == "wald":
+            bounds = (wald or _delta_method)(fit, quantities, confidence)
+        else:
+            bounds = _percentiles(Refits.of(fit, effort), quantities, confidence)
+        ends = np.repeat([[-np.inf], [np.inf]], len(quantities), axis=1)
+        ends[[(side + 1) // 2 for side in confidence.sides]] = bounds
+        return quantities.restore(ends)
 
-    def functions(points: Array, which: Array) -> Array:
-        return function(
-            model.evaluate(points)[1],
-            np.broadcast_to(arguments[which, None], points.shape[:-1]),
-        )
 
-    count = len(arguments)
-    if not count:
-        ends = np.empty(0)
-    elif method == "profile":
-        ends, _ = profile_ends(maximum, functions, count, z)
-    else:
-        gradients = slopes(functions, count, maximum, maximum.point)
-        errors = np.sqrt(
-            np.einsum("ki,ij,kj->k", gradients, coordinate_cov(maximum), gradients)
-        )
-        centre = function(model.evaluate(maximum.point)[1], arguments)
-        ends = centre + z * errors * np.array([[-1], [1]])
-    return ends.reshape(2, *at.shape)
+def survival_band(
+    fit: Estimate, x: Array, confidence: Confidence, origin: float
+) -> Array:
+    """Return profile limits for survival from `origin`, good enough to draw."""
+    quantities = survival(x, origin)
+    with np.errstate(all="ignore"):
+        if not fit._failures:
+            return quantities.restore(NoFailures(fit).bounds(quantities, confidence))
+        return quantities.restore(_profile(fit._maximum, quantities, confidence, True))
+
+
+# Each method returns a row of working values for each side that is bounded.
+
+
+def _profile(
+    maximum: Maximum,
+    quantities: Quantities,
+    confidence: Confidence,
+    quick: bool = False,
+) -> Array:
+    z = confidence.z
+    profile = Profile(maximum, max(z * z / 2, _LEAST_DROP), quick)
+    signs = tuple(side if z >= 0 else -side for side in confidence.sides)
+    return profile.ends(quantities, signs)
+
+
+def _delta_method(
+    fit: Estimate, quantities: Quantities, confidence: Confidence
+) -> Array:
+    maximum, which = fit._maximum, np.arange(len(quantities))
+
+    def values(points: Array) -> Array:
+        return quantities.table(maximum.surface.model, points[:, 0], which).T
+
+    slopes = jacobian(values, maximum, maximum.point)
+    # In units of its largest slope, no quantity overflows when squared.
+    units = np.abs(slopes).max(axis=1)
+    slopes = slopes / np.where(units > 0, units, 1)[:, None]
+    variances = np.einsum("ki,ij,kj->k", slopes, coordinate_cov(maximum), slopes)
+    centre = values(maximum.point[None, None])[0]
+    return centre + confidence.z * np.outer(
+        confidence.sides, units * np.sqrt(variances)
+    )
+
+
+def wald_parameters(
+    fit: Estimate, quantities: Quantities, confidence: Confidence
+) -> Array:
+    """Return bounds that are symmetric in the log or logit of a bounded parameter."""
+    plan, bounds = blueprint(fit.family), []
+    domains = {"scale": (0, np.inf), **{s.name: s.endpoints for s in plan.shapes}}
+    for name, error in fit.stderr.items():
+        value, scale = np.float64(fit.params[name]), unbounded_scale(plan, name)
+        slope = sum(1 / abs(value - end) for end in domains.get(name, ())) or 1.0
+        margins = confidence.z * error * slope * np.array(confidence.sides)
+        ends = scale.backward(scale.forward(value) + margins)
+        bounds.append(unbounded_scale(plan, name, attainable=True).forward(ends))
+    return np.transpose(bounds)
+
+
+def _percentiles(
+    refits: Refits, quantities: Quantities, confidence: Confidence
+) -> Array:
+    """Return Efron's bias-corrected percentiles."""
+    normal = confidence.z * np.array(confidence.sides)
+    bounds, undefined = np.full((len(normal), len(quantities)), np.nan), 0
+    for which in np.arange(len(quantities))[:, None]:
+        draws = refits.draws.values(quantities, which)[0]
+        defined = ~np.isnan(draws)
+        undefined = max(undefined, int(np.sum(~defined)))
+        if not defined.any():
+            continue
+        if refits.mirrored or refits.at_limit:
+            # At an edge the estimates are one-sided by nature, and that is not a bias.
+            levels = special.ndtr(normal)
+        else:
+            estimate = refits.fitted.values(quantities, which)[0, 0]
+            levels = corrected_levels(draws[defined], estimate, normal)
+        ends = _sample_quantiles(draws[defined], levels)
+        # No end may rest on laws that rule out the data, as a late threshold does.
+        if len(possible := draws[defined & refits.possible]):
+            ends = np.clip(ends, possible.min(), possible.max())
+        bounds[:, which[0]] = ends
+    if undefined:
+        warn(f"the quantity is NaN in {undefined} resamples, which were left out")
+    return bounds
+
+
+def _sample_quantiles(draws: Array, levels: Array) -> Array:
+    """Return the quantiles at Weibull's positions, of draws that may be infinite."""
+    below, above = (np.quantile(draws, levels, method=m) for m in ("lower", "higher"))
+    between = np.quantile(draws, levels, method="weibull")
+    return np.where(np.isfinite(between), between, np.where(levels < 0.5, below, above))

@@ -1,132 +1,166 @@
-"""Profile-likelihood intervals for any smooth functions of the parameters.
-
-Whatever maximises ``loglik - ((g - v) / tau)**2 / 2`` also maximises the likelihood
-among the points with its own value of g. So moving the pull v traces the profile of g,
-with no need to solve for g as a coordinate. All ends are traced in lock step.
-"""
+"""Profile-likelihood intervals: the range of a quantity over the likelihood region."""
 
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
-from .._likelihood.newton import climb
+from .._likelihood.model import Model
 from .._likelihood.surface import Maximum
-from .._typing import (
-    Array,
-)
-from ._wald import jacobian
+from .._numerics.blocks import slices
+from .._runtime.cautions import held_warnings
+from .._typing import Array
+from ._ascent import Footholds, Functions, ascend, plan
+from ._quantities import Quantities
+from ._region import Region, spread_out
 
-# Takes points of shape (rows, m, axes), and which function to apply to each row.
-Functions: TypeAlias = Callable[[Array, Array], Array]
-
-_OTHER_STARTS = 3  # besides the maximum, since the region may have several arms
-_MAX_ROUNDS = 60
-_CLOSE = 1e-6  # in the root of the deviance
-
-
-def slopes(functions: Functions, count: int, maximum: Maximum, point: Array) -> Array:
-    """Return the gradients of `count` functions at `point`."""
-    return jacobian(
-        lambda points: _table(functions, count, points[:, 0]).T, maximum, point
-    )
+_AT_ONCE = 256  # quantities, which bounds the memory
+_DISTRICTS = 6  # of an irregular region, each with its own search for each end
+_LOOKOUTS = 10  # points of such a region from which it is surveyed again
+_NEAR_OVERFLOW = 1e280  # the range of floats is an edge of the search too
 
 
-def _table(functions: Functions, count: int, points: Array) -> Array:
-    """Return every function at every point."""
-    return functions(np.broadcast_to(points, (count, *points.shape)), np.arange(count))
+class Profile:
+    """A surveyed region, in which any quantity can be bounded.
 
-
-def profile_ends(
-    maximum: Maximum, functions: Functions, count: int, z: float
-) -> tuple[Array, Array]:
-    """Return the least and greatest of each function where the deviance is below z**2.
-
-    Also return the points at which they are reached. The first axis is the side.
+    A `quick` one is good to the width of a line in a plot, and has a bounded cost.
     """
-    # A unit curvature is added so that a flat direction still sets a finite scale.
-    curvature, vectors = np.linalg.eigh(
-        np.nan_to_num(maximum.hessian, posinf=0, neginf=0)
-    )
-    gradients = slopes(functions, count, maximum, maximum.point) @ vectors
-    errors = np.sqrt((gradients**2 / (np.abs(curvature) + 1)).sum(axis=1))
-    errors = np.where((errors > 0) & np.isfinite(errors), errors, 1.0)
 
-    heights = maximum.surface(maximum.scanned)
-    # Points above the maximum are on the spike at a threshold.
-    inside = (heights > maximum.loglik - z * z / 2) & (heights < maximum.loglik - 1e-3)
-    starts = np.vstack([maximum.point, maximum.scanned[inside]])
-    values = _table(functions, count, starts)
-    order = np.argsort(np.stack([values, -values])[..., 1:], axis=-1)[
-        ..., :_OTHER_STARTS
-    ]
-    chosen = np.concatenate([np.zeros((2, count, 1), int), order + 1], axis=-1)
-    side, which, _ = np.indices(chosen.shape).reshape(3, -1)
-    sign = 2.0 * side - 1
+    def __init__(self, maximum: Maximum, drop: float, quick: bool = False) -> None:
+        self.region, self.quick = Region.around(maximum, drop), quick
+        with held_warnings():
+            self.sketch = self.region.sketch()
+            self.survey, self.regular = self._survey(maximum.scanned)
 
-    def outward(points: Array, rows: Array) -> Array:
-        return functions(points, which[rows]) * (sign / errors[which])[rows, None]
+    def _survey(self, scanned: Array) -> tuple[Array, bool]:
+        sketch = self.sketch
+        seeds = sketch.seeds(scanned)
+        points, regular = sketch.shoot(seeds[:1])
+        beyond = (seeds < points.min(axis=0)) | (seeds > points.max(axis=0))
+        if regular and not beyond.any():
+            return points, True
+        if self.quick:
+            return np.vstack([points, sketch.shoot(seeds[-3:])[0], seeds]), False
 
-    reached, points = _trace(maximum, outward, starts[chosen.ravel()], z)
-    best = np.nan_to_num(reached, nan=-np.inf).reshape(chosen.shape).argmax(axis=-1)
-    rows = np.arange(len(side)).reshape(chosen.shape)[..., 0] + best
-    return (reached * sign * errors[which])[rows], points[rows]
+        # Rays are straight, so follow any ridge by pushing each coordinate both ways.
+        compass = np.vstack([np.eye(seeds.shape[1]), -np.eye(seeds.shape[1])])
+        headings = np.tile(compass, (len(seeds), 1))
+        tips = ascend(
+            sketch,
+            lambda points, rows: (points * headings[rows, None]).sum(axis=-1),
+            np.repeat(seeds, len(compass), axis=0),
+            tolerance=1e-2,
+            max_steps=40,
+        ).points
+        points = np.vstack([seeds, tips, points])
+        lookouts = np.vstack([seeds, spread_out(points, _LOOKOUTS)])
+        seen, _ = sketch.shoot(np.unique(lookouts, axis=0))
+        return np.unique(np.vstack([points, seen]), axis=0), False
 
+    def ends(self, quantities: Quantities, signs: tuple[int, ...]) -> Array:
+        """Return the least (sign -1) or greatest (1) working value of each quantity."""
+        ends = np.empty((len(signs), len(quantities)))
+        with held_warnings():
+            for block in slices(len(quantities), _AT_ONCE):
+                which = np.arange(block.start, block.stop)
+                sign, which = np.repeat(signs, len(which)), np.tile(which, len(signs))
+                highest = self._highest(quantities, which, sign)
+                ends[:, block] = (sign * highest).reshape(len(signs), -1)
+        return ends
 
-def _trace(
-    maximum: Maximum, outward: Functions, starts: Array, z: float
-) -> tuple[Array, Array]:
-    """Raise each row's function, in units of its standard error, as far as allowed."""
-    surface, model = maximum.surface, maximum.surface.model
-    stiffness = 16.0  # 1 / tau**2: enough to hold on to a profile that is not concave
+    def _highest(self, quantities: Quantities, which: Array, sign: Array) -> Array:
+        """Return the greatest value of each of the quantities `which`, times its sign."""
+        model, ends = self.region.model, np.arange(len(which))
 
-    def excess(points: Array) -> Array:
-        return np.sqrt(2 * np.maximum(maximum.loglik - surface(points), 0)) - z
+        def signed(end: Array) -> Functions:
+            return lambda points, rows: (
+                sign[end[rows], None] * quantities.at(model, points, which[end[rows]])
+            )
 
-    def pulled(points: Array, index: Array) -> Array:
-        stretch = outward(points, rows[index]) - pull[rows[index], None]
-        total = surface(points) - stiffness / 2 * stretch**2
-        return np.where(np.isnan(total), -np.inf, total)
+        def heights(points: Array) -> Array:
+            distinct, index = np.unique(which, return_inverse=True)
+            table = sign[:, None] * quantities.table(model, points, distinct)[index]
+            return np.where(np.isnan(table), -np.inf, table)
 
-    rows = np.arange(len(starts))
-    points, reached = starts.copy(), outward(starts[:, None], rows)[:, 0]
-    # The pulls, and excesses of the deviance's root, on either side of each end.
-    inner, inner_excess = reached.copy(), excess(points)
-    outer, outer_excess = np.full((2, len(rows)), np.nan)
-    stride, last_side = -inner_excess * (1 + 1 / stiffness), np.zeros(len(rows))
-    rows = rows[np.isfinite(reached)]
-    for _ in range(_MAX_ROUNDS):
-        if not len(rows):
-            break
-        share = inner_excess / (inner_excess - outer_excess)
-        pull = np.where(
-            np.isnan(outer), inner + stride, inner + share * (outer - inner)
+        survey = self.survey
+        surveyed = heights(survey)
+        best = self._climb(signed(ends), survey[surveyed.argmax(axis=1)])
+        if not (self.regular or self.quick):
+            self._try_districts(best, signed, surveyed)
+        if not self.regular:
+            # Where one end was found, another may be higher than it has yet been.
+            found = spread_out(best.points, 2 * _AT_ONCE, apart=1e-3)
+            table = heights(found)
+            behind = ends[table.max(axis=1) > best.value]
+            if len(behind):
+                starts = found[table[behind].argmax(axis=1)]
+                _keep_higher(best, behind, self._climb(signed(behind), starts))
+        if self.sketch is not self.region and not self.quick:
+            exact = ascend(self.region, signed(ends), best.points)
+            inside = exact.value > -np.inf
+            best[ends[inside]] = exact[inside]
+
+        # The survey's most moderate law shows how far out a value is.
+        moderate = surveyed[:, np.abs(survey).sum(axis=1).argmin()]
+        distance = np.abs(best.value - moderate) + 1e-3 * np.abs(moderate)
+        linear = quantities.linear[which]
+        drift = np.where(
+            linear, max(quantities.drift, 0.02) * distance, quantities.drift
         )
-        trial = climb(pulled, points[rows], model.low, model.high, max_steps=60).points
-        value, miss = outward(trial[:, None], rows)[:, 0], excess(trial)
-        stalled = (miss < 0) & np.isnan(outer[rows]) & (value - reached[rows] < 1e-6)
-        stalled &= pull[rows] - value > 3
-        accepted = miss < _CLOSE
-        points[rows[accepted]], reached[rows[accepted]] = (
-            trial[accepted],
-            value[accepted],
-        )
+        highest = np.where(_drift(model, best) > drift, np.inf, best.value)
+        # A quantity with the same infinite value everywhere has that as both ends.
+        undefined = np.isnan(quantities.table(model, self.region.centre[None], which))
+        return np.where(undefined[:, 0] & (highest == -np.inf), np.nan, highest)
 
-        # Regula falsi, with the Illinois rule against an end that never moves.
-        good, bad = rows[miss < 0], rows[~(miss < 0)]
-        gained = (miss[miss < 0] - inner_excess[good]) / (pull[good] - inner[good])
-        stride[good] = np.minimum(
-            -1.1 * miss[miss < 0] / np.maximum(gained, 1e-9), 3 * stride[good] + 1
+    def _climb(self, functions: Functions, starts: Array) -> Footholds:
+        if self.quick:
+            return ascend(self.sketch, functions, starts, tolerance=1e-4, max_steps=12)
+        return ascend(self.sketch, functions, starts)
+
+    def _try_districts(
+        self, best: Footholds, signed: Callable[[Array], Functions], surveyed: Array
+    ) -> None:
+        """Search again from the highest surveyed point of each part of the region."""
+        survey = self.survey
+        units = survey / np.maximum(survey.std(axis=0), 1e-12)
+        capitals = spread_out(units, _DISTRICTS)
+        district = np.linalg.norm(units[:, None] - capitals, axis=-1).argmin(axis=1)
+        leaders = np.stack(
+            [
+                np.flatnonzero(district == d)[surveyed[:, district == d].argmax(axis=1)]
+                for d in np.unique(district)
+            ],
+            axis=1,
         )
-        outer_excess[good[last_side[good] < 0]] /= 2
-        inner_excess[bad[last_side[bad] > 0]] /= 2
-        inner[good], inner_excess[good], last_side[good] = (
-            pull[good],
-            miss[miss < 0],
-            -1,
-        )
-        outer[bad], last_side[bad] = pull[bad], 1
-        outer_excess[bad] = np.fmin(miss[~(miss < 0)], 10 * z)
-        narrow = outer[rows] - inner[rows] < 1e-5
-        rows = rows[~(stalled | narrow | (np.abs(miss) < _CLOSE))]
-    return reached, points
+        new = leaders != surveyed.argmax(axis=1)[:, None]
+        end, column = np.nonzero(new & (best.value < np.inf)[:, None])
+        if len(end):
+            _keep_higher(
+                best, end, self._climb(signed(end), survey[leaders[end, column]])
+            )
+
+
+def _keep_higher(best: Footholds, end: Array, rivals: Footholds) -> None:
+    """Replace each ``best[end]`` by the highest of its `rivals`, if that is higher."""
+    order = np.argsort(-rivals.value, kind="stable")
+    order = order[np.unique(end[order], return_index=True)[1]]
+    order = order[rivals.value[order] > best.value[end[order]]]
+    best[end[order]] = rivals[order]
+
+
+def _drift(model: Model, best: Footholds) -> Array:
+    """Return how much each value would still rise, per unit, were the search wider."""
+    closed = np.array([axis.closed for axis in model.axes]).T
+    if model.threshold_axis is not None:
+        closed[1, model.threshold_axis] = True  # the first failure is a true bound
+    low = np.where(closed[0], model.low, -np.inf)
+    high = np.where(closed[1], model.high, np.inf)
+    points, nudge = best.points, 0.1
+    stopped = (points <= model.low) & ~closed[0] | (points >= model.high) & ~closed[1]
+    scale = np.broadcast_to(model.evaluate(points)[0]["scale"], len(points))
+    overflowing = np.abs(np.log(scale)) > np.log(_NEAR_OVERFLOW)
+    drift = np.zeros(len(points))
+    rows = np.flatnonzero((stopped.any(axis=1) | overflowing) & best.smooth)
+    if len(rows):
+        _, advance = plan(best[rows], np.full(len(rows), nudge), low, high)
+        drift[rows] = advance * np.hypot.reduce(best.slope[rows], axis=1) / nudge
+    return drift

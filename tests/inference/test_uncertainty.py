@@ -6,7 +6,6 @@ from scipy import optimize, stats
 
 import lifemix
 from lifemix import fit
-from lifemix.inference._nonparametric import empirical_survival
 
 from ..support import ALPHA, BEARINGS, assert_close, assert_rate, dataset
 
@@ -152,10 +151,6 @@ def test_the_bootstrap_on_intervals_agrees_with_the_profile():
     assert_close(
         list(resampled.values()), list(result.confidence_interval(0.8).values()), 0.025
     )
-    with pytest.raises(
-        ValueError, match="not supported for left- or interval-censored"
-    ):
-        result.goodness_of_fit()
 
 
 def test_the_statistic_is_anderson_and_darlings():
@@ -201,49 +196,3 @@ def test_goodness_of_fit_has_its_size_and_power(scheme):
     assert stats.ks_2samp(fresh, 1.8 * resampled).pvalue < ALPHA
     wrong = fit(stats.expon, **study(stats.weibull_min(1.8), scheme, rng, 300))
     assert wrong.goodness_of_fit(n_resamples=39, rng=rng).pvalue <= 0.05
-
-
-def test_kaplan_meier_against_scipy():
-    data = dataset("generator_fans")
-    steps = empirical_survival(fit(stats.expon, **data).data)
-    curve = stats.ecdf(
-        stats.CensoredData.right_censored(data["data"], data["failed"] == 0)
-    ).sf
-    assert_close(steps.survival, curve.evaluate(steps.times))
-
-
-def test_turnbull_is_isotonic_regression_for_current_status_data():
-    rng = np.random.default_rng(0)
-    looks = rng.integers(1, 8, 300).astype(float)
-    dead = rng.weibull(1.5, 300) * 5 < looks
-    steps = empirical_survival(
-        fit(
-            stats.expon, np.where(dead, 0, looks), upper=np.where(dead, looks, np.inf)
-        ).data
-    )
-    ages, index, counts = np.unique(looks, return_inverse=True, return_counts=True)
-    expected = optimize.isotonic_regression(
-        np.bincount(index, dead) / counts, weights=counts
-    ).x
-    assert_close(
-        1 - steps.survival, expected[np.searchsorted(ages, steps.times)], 0, 1e-6
-    )
-
-
-def test_truncated_turnbull_reduces_to_kaplan_meier():
-    data = dataset("channing_house")
-    exact = empirical_survival(fit(stats.expon, **data).data)
-    upper = np.where(data["failed"], data["data"], np.inf)
-    narrow = empirical_survival(
-        fit(
-            stats.expon,
-            data["data"] - 1e-3 * data["failed"],
-            upper=upper,
-            entry=data["entry"],
-        ).data
-    )
-    assert_close(narrow.survival, exact.survival, 0, 1e-6)
-    at_risk = (
-        (data["entry"] < exact.times[5]) & (data["data"] >= exact.times[5])
-    ).sum()
-    assert exact.at_risk[5] == at_risk

@@ -1,0 +1,182 @@
+"""When units were inspected, as far as the intervals in the data show.
+
+The data hold only the two inspections around each failure. A resample needs them all,
+and it must get them without regard to its new lifetimes.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._laws.law import Law
+from .._likelihood.likelihood import Tally
+from .._likelihood.observations import Observations
+from .._typing import Array
+
+# Takes lifetimes, and returns the bounds that would be recorded for them.
+Inspections: TypeAlias = Callable[[Array, np.random.Generator], tuple[Array, Array]]
+
+_SAME = 1e-6  # of an interval's width: bounds this close differ by rounding alone
+_SCHEDULES = 128  # that the units of a resample share
+# A shorter step, as a share of the age, is lengthened: the failure is all but exact.
+_FINEST = 0.005
+_MAX_VISITS = 5000
+
+
+def inspections(data: Observations, law: Law) -> Inspections | None:
+    """Return how failures were recorded, or None if they were all exact."""
+    brackets = _brackets(data)
+    if not len(brackets):
+        return None
+    if inspected_once(data):
+        return _once
+    exact = data.upper[data.exact & (data.counts > 0)]
+    if _shared(brackets, exact):
+        return _SharedSchedule(brackets, watched=len(exact) > 0)
+    return _OwnSchedules(data, brackets, law)
+
+
+def inspected_once(data: Observations) -> bool:
+    """Tell whether each unit was seen at one age of its own: current-status data."""
+    failed = ~data.survived & (data.counts > 0)
+    if (failed & ~(data.bracketed & _from_the_start(data))).any():
+        return False
+    return len(np.unique(data.upper[failed])) > 1
+
+
+def _from_the_start(data: Observations) -> Array:
+    """Mark the rows whose lower bound is no inspection, but birth or entry."""
+    births = (data.lower == 0) & (data.time >= 0).all()
+    return births | (data.lower <= data.entry)
+
+
+def _brackets(data: Observations) -> Tally:
+    """Return the distinct intervals: upper bounds, then lower ones."""
+    rows = data.bracketed
+    return Tally.of(data.counts[rows], data.upper[rows], data.lower[rows])
+
+
+def _once(life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return bounds that the one inspection, which ends the follow-up, will close."""
+    return np.full(len(life), -np.inf), np.full(len(life), np.inf)
+
+
+def _shared(brackets: Tally, exact: Array) -> bool:
+    """Tell whether no inspection, and no exact failure, falls inside an interval."""
+    upper, lower = brackets.columns
+    seen = np.unique(np.concatenate([upper, lower, exact]))
+    margin = _SAME * np.where(np.isfinite(lower), upper - lower, np.abs(upper))
+    inside = np.searchsorted(seen, upper - margin)
+    return bool((inside <= np.searchsorted(seen, lower + margin, side="right")).all())
+
+
+class _SharedSchedule:
+    """One schedule for all units, with or without being `watched` outside its intervals.
+
+    Where no unit failed, the inspections are taken to be as frequent as on either side.
+    """
+
+    def __init__(self, brackets: Tally, watched: bool) -> None:
+        self._upper, self._lower = brackets.columns
+        self._watched = watched
+        widths = self._upper - self._lower
+        if np.isinf(widths[0]):
+            widths[0] = widths[1] if len(widths) > 1 else abs(self._upper[0]) or 1
+        # The steps before the first interval, between each two, and after the last.
+        gaps = self._lower[1:] - self._upper[:-1]
+        parts = np.maximum(np.round(2 * gaps / (widths[1:] + widths[:-1])), 1)
+        self._steps = np.concatenate([widths[:1], gaps / parts, widths[-1:]])
+        self._anchors = np.append(self._lower[0], self._upper)
+
+    def __call__(self, life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        gap = np.searchsorted(self._upper, life)
+        following = np.minimum(gap, len(self._upper) - 1)
+        lower, upper = self._lower[following], self._upper[following]
+        known = (lower < life) & (life <= upper)
+        if self._watched:
+            return np.where(known, lower, life), np.where(known, upper, life)
+        anchor, step = self._anchors[gap], self._steps[gap]
+        visit = np.ceil((life - anchor) / step)
+        return (
+            np.where(known, lower, anchor + (visit - 1) * step),
+            np.where(known, upper, anchor + visit * step),
+        )
+
+
+class _OwnSchedules:
+    """A schedule for each unit, with steps like those that begin near the same age.
+
+    A long step is more likely to hold a failure, and so to be in the data. Each is
+    therefore weighted by the inverse of its chance of that.
+    """
+
+    def __init__(self, data: Observations, brackets: Tally, law: Law) -> None:
+        rows = np.flatnonzero(data.bracketed & (data.counts > 0))
+        rows = rows[np.argsort(data.lower[rows], kind="stable")]
+        lower, upper = data.lower[rows], data.upper[rows]
+        chance = -np.expm1(-law.hazard_between(lower, upper))
+        # The floor keeps one improbable interval from being every unit's.
+        weights = data.counts[rows] / np.fmax(chance, np.median(chance) / 20 + 1e-300)
+        born = np.isinf(lower) | (lower == 0) & (data.time >= 0).all()
+        exact = data.counts[data.exact].sum()
+        self._end = data.time[data.counts > 0].max()
+        if born.all():
+            # Limits of detection: a failure past its unit's limit is exact.
+            self._watched = (
+                max(1 - weights.sum() / data.counts.sum(), 0) if exact else 0
+            )
+        else:
+            self._watched = exact / (exact + brackets.weights.sum())
+        self._exact_later = bool(exact and born.all())
+        self._starts, self._steps = lower[~born], (upper - lower)[~born]
+        self._weights = np.append(0, np.cumsum(weights[~born]))
+        # Where first steps hold few failures, they are taken to be like the later ones.
+        self._firsts, self._first_weights = (
+            upper[born],
+            weights[born] / weights[born].sum(),
+        )
+        self._trust_firsts = born.all() or born.sum() >= np.sqrt(len(born))
+        self._origin = min(lower[np.isfinite(lower)].min(initial=np.inf), upper.min())
+        self._origin = 0.0 if (data.time >= 0).all() else self._origin
+
+    def _schedules(self, rng: np.random.Generator) -> Array:
+        """Return a row of ascending inspections for each schedule."""
+        if self._trust_firsts:
+            visits = [rng.choice(self._firsts, _SCHEDULES, p=self._first_weights)]
+        else:
+            start = np.full(_SCHEDULES, self._origin)
+            visits = [start + self._step(start, rng)]
+        while len(self._steps) and visits[-1].min() < self._end:
+            if len(visits) == _MAX_VISITS:
+                break
+            age = visits[-1]
+            shortest = _FINEST * (age - self._origin)
+            visits.append(age + np.maximum(self._step(age, rng), shortest))
+        return np.transpose(visits)
+
+    def _step(self, age: Array, rng: np.random.Generator) -> Array:
+        """Draw the length of an interval that begins near each `age`."""
+        count = len(self._steps)
+        reach = int(np.sqrt(count)) + 1
+        first = np.maximum(np.searchsorted(self._starts, age) - reach, 0)
+        stop = np.minimum(np.searchsorted(self._starts, age, "right") + reach, count)
+        chosen = rng.uniform(self._weights[first], self._weights[stop])
+        index = np.searchsorted(self._weights, chosen, "right") - 1
+        return self._steps[np.minimum(index, count - 1)]
+
+    def __call__(self, life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        lower, upper = life.copy(), life.copy()
+        owner = rng.integers(_SCHEDULES, size=len(life))
+        owner[rng.random(len(life)) < self._watched] = -1
+        bounds = np.pad(
+            self._schedules(rng), [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf)
+        )
+        for schedule in np.unique(owner[owner >= 0]):
+            units = np.flatnonzero(owner == schedule)
+            visit = np.searchsorted(bounds[schedule], life[units])
+            lower[units], upper[units] = bounds[schedule, [visit - 1, visit]]
+        if self._exact_later:
+            exact = np.isinf(upper)
+            lower[exact] = upper[exact] = life[exact]
+        return lower, upper
