@@ -3,12 +3,14 @@
 from ._compare import Comparison, compare
 from ._curve import SurvivalCurve, nonparametric
 from ._fit import fit
+from ._forecast import Forecast
 from ._goodness import GoodnessOfFit
 from ._result import FitResult
 
 __all__ = [
     "Comparison",
     "FitResult",
+    "Forecast",
     "GoodnessOfFit",
     "SurvivalCurve",
     "compare",

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations, observe
-from .._runtime.checks import choice, float_array, fraction, require
+from .._runtime.checks import float_array, require
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array, FloatArray, Floats, Lifetimes
+from ._confidence import Confidence
 from ._nonparametric import Rows, empirical_survival
 
 
@@ -106,17 +106,14 @@ class SurvivalCurve(Printable):
         0.9006 1.0000
         """
         ages = _ages(x)
-        choice("alternative", alternative, ("two-sided", "less", "greater"))
-        tail = 1 - fraction("confidence_level", confidence_level)
-        if alternative == "two-sided":
-            tail /= 2
+        confidence = Confidence.of(confidence_level, alternative)
         with np.errstate(all="ignore"):
-            lows, highs = self._limits_of_steps(tail)
+            lows, highs = self._limits_of_steps(confidence)
             begun = np.where(
                 self.start < self.time, np.nextafter(self.start, np.inf), self.time
             )
             steps_begun = np.searchsorted(begun, ages, side="right")
-            none_failed = tail ** (1 / self._seen_alive(ages))
+            none_failed = confidence.risk ** (1 / self._seen_alive(ages))
         # The curve is conditional on reaching the first entry.
         none_failed = np.where(ages <= self.data.entry.min(), 1.0, none_failed)
         low = np.where(steps_begun > 0, np.append(1, lows)[steps_begun], none_failed)
@@ -140,16 +137,16 @@ class SurvivalCurve(Printable):
         names = ("start", "time", "mass", "survival", "stderr")
         return {name: getattr(self, name).copy() for name in names}
 
-    def _limits_of_steps(self, tail: float) -> tuple[Array, Array]:
+    def _limits_of_steps(self, confidence: Confidence) -> tuple[Array, Array]:
         hazard = -np.log(self.survival)
-        factor = np.exp(-special.ndtri(tail) * self.stderr / (self.survival * hazard))
+        factor = np.exp(confidence.z * self.stderr / (self.survival * hazard))
         exact = self.start == self.time
         reached = self._seen_alive(
             np.where(exact, np.nextafter(self.time, -np.inf), self.start)
         )
         # As many uncensored units as would have left those to reach the step.
         sample_size = reached / np.append(1, self.survival)[:-1]
-        all_failed = -np.expm1(np.log(tail) / sample_size)
+        all_failed = -np.expm1(np.log(confidence.risk) / sample_size)
         return (
             np.where(self.survival > 0, np.exp(-hazard * factor), 0),
             np.where(self.survival > 0, np.exp(-hazard / factor), all_failed),

@@ -240,3 +240,20 @@ def test_a_label_is_the_call_with_rounded_numbers():
     dist = lifemix.poisson_weibull_min(2 / 3, 1.5, scale=1e-7 / 3)
     (text,) = plot.distribution(dist)[0].figure.legends[0].get_texts()
     assert text.get_text() == "poisson_weibull_min(lam=0.6667, c=1.5, scale=3.333e-08)"
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less", "greater"])
+def test_forecast(alternative):
+    result = lifemix.fit(stats.expon, BEARINGS)
+    fleet = {"ages": 0, "counts": 200, "alternative": alternative, "calibrate": False}
+    ax = render(plot.forecast(result, 30, **fleet))
+    times, expected = ax.lines[0].get_data()
+    assert_close(expected, 200 * -np.expm1(-times / BEARINGS.mean()), 1e-6)
+    corners, end = (
+        ax.collections[0].get_paths()[0].vertices,
+        result.forecast(30, **fleet),
+    )
+    assert set(corners[corners[:, 0] == 30, 1]) == {end.low, end.high}
+    assert expected[-1] < ax.get_ylim()[1] < 200
+    with pytest.raises(ValueError, match="horizon must be positive"):
+        plot.forecast(result, 0, **fleet)
