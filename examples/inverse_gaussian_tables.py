@@ -2,7 +2,8 @@
 
 It repeats Table 2, for n = 10, of Chen, Chang and Cheng, "Estimation of means and
 covariances of inverse-Gaussian order statistics". Their ratios rest on 20 runs, so each
-is uncertain by about a third. Ours use more and shorter runs, and have standard errors.
+is uncertain by about a third. Ours pool the variances that the runs estimate from their own
+20 batches, which makes ten runs worth about 180, and they come with standard errors.
 """
 
 import argparse
@@ -13,7 +14,7 @@ import numpy as np
 
 import lifemix
 
-N, REPLICATIONS = 10, 4000
+N = 10
 CONTROLS = ("uniform", "exponential")
 # For means, variances and covariances: the uniform control, then the exponential.
 PRINTED = {
@@ -27,53 +28,55 @@ PRINTED = {
 }
 
 
-def squared_errors(dist, exact, control, seeds):
-    """Return each run's total squared error in the means, variances and covariances."""
+def variances(dist, control, replications, seeds):
+    """Return each run's total variance of the means, variances and covariances."""
     totals = []
     for seed in seeds:
         run = lifemix.simulate_order_moments(
-            dist, N, control=control, replications=REPLICATIONS, rng=seed
+            dist, N, control=control, replications=replications, rng=seed
         )
-        mean, cov = (run.mean - exact.mean) ** 2, (run.cov - exact.cov) ** 2
+        mean, cov = run.mean_error**2, run.cov_error**2
         totals.append([mean.sum(), np.trace(cov), np.triu(cov, 1).sum()])
     return np.array(totals)
 
 
 def gain(crude, controlled):
-    """Return the ratio of the mean squared errors, and its standard error."""
+    """Return the ratio of the mean variances, and its standard error."""
     ratio = crude.mean(axis=0) / controlled.mean(axis=0)
     shares = crude / crude.mean(axis=0) - controlled / controlled.mean(axis=0)
     return ratio, ratio * shares.std(axis=0, ddof=1) / np.sqrt(len(crude))
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--size", type=int, default=120, help="runs for each row")
-runs, rng = parser.parse_args().size, np.random.default_rng(1)
+parser.add_argument("--runs", type=int, default=10, help="for each row")
+parser.add_argument("--size", type=int, default=50_000, help="samples in a run")
+options, rng = parser.parse_args(), np.random.default_rng(1)
 
 gains = {control: [] for control in CONTROLS}
 for k in PRINTED:
-    dist, seeds = lifemix.invgauss3(k), rng.integers(2**63, size=runs)
-    exact = lifemix.order_moments(dist, N)
-    crude = squared_errors(dist, exact, None, seeds)
+    dist, seeds = lifemix.invgauss3(k), rng.integers(2**63, size=options.runs)
+    crude = variances(dist, None, options.size, seeds)
     for control in CONTROLS:
-        gains[control].append(gain(crude, squared_errors(dist, exact, control, seeds)))
+        gains[control].append(
+            gain(crude, variances(dist, control, options.size, seeds))
+        )
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-print(
-    f"Gains in mean squared error over {runs} runs, with the printed ones in brackets"
-)
+print("Variance ratios and their standard errors, with the printed ratios in brackets")
 for i, control in enumerate(CONTROLS):
     print(f"\n{control:<12}{'means':>13}{'variances':>22}{'covariances':>22}")
     printed = np.array([both[i] for both in PRINTED.values()])
     ratios, errors = np.transpose(gains[control], (1, 0, 2))
     for k, *row in zip(PRINTED, ratios, errors, printed, strict=True):
-        cells = (f"{a:.3g} +- {e:.2g} ({b:.3g})" for a, e, b in zip(*row, strict=True))
+        cells = (
+            f"{a:.3g} +- {e / a:.0%} ({b:.3g})" for a, e, b in zip(*row, strict=True)
+        )
         print(f"{k:>3}" + "".join(f"{cell:>22}" for cell in cells))
     skews, colour = list(PRINTED), f"C{i}"
     label = f"{control}, with 2 standard errors"
     left.errorbar(skews, ratios[:, 0], 2 * errors[:, 0], fmt=f"{colour}.-", label=label)
     left.loglog(skews, printed[:, 0], f"{colour}x:", label=f"{control}, printed")
-left.set(xlabel="Skewness k", ylabel="Gain for the means", ylim=(0.3, 5000))
+left.set(xlabel="Skewness k", ylabel="Variance ratio for the means", ylim=(0.3, 5000))
 left.legend(frameon=False, loc="upper left", fontsize="small")
 
 # Lieblein and Zelen's (1956) ball bearings, had the test stopped at the 18th failure.

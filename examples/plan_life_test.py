@@ -16,7 +16,7 @@ PLANS = {
 }
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--size", type=int, default=2000, help="tests of each plan")
+parser.add_argument("--size", type=int, default=1000, help="tests of each plan")
 size = parser.parse_args().size
 
 figure, (left, right) = plt.subplots(

@@ -18,7 +18,10 @@ PAGES = {
 EXAMPLES = {path.stem: path for path in sorted((ROOT / "examples").glob("*.py"))}
 # A block of Python, with the block of text that may follow it to show its output.
 BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
-SMALL_SIZES = {"inverse_gaussian_tables": 2, "plan_life_test": 20}
+SMALLER = {
+    "inverse_gaussian_tables": ["--runs", "2", "--size", "200"],
+    "plan_life_test": ["--size", "20"],
+}
 
 
 def run(name, folder, *arguments, strict=True):
@@ -55,9 +58,8 @@ def test_the_cluster_study_is_the_same_either_way(tmp_path):
     "name", sorted(set(EXAMPLES) - {"quickstart", "cluster_study"})
 )
 def test_example(name, tmp_path, monkeypatch):
-    size = ["--size", str(SMALL_SIZES[name])] if name in SMALL_SIZES else []
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [name, *size])
+    monkeypatch.setattr(sys, "argv", [name, *SMALLER.get(name, [])])
     runpy.run_path(str(EXAMPLES[name]), run_name="__main__")
     assert (tmp_path / f"{name}.png").stat().st_size > 10_000
 

@@ -12,8 +12,8 @@ import lifemix
 ROOT = Path(__file__).parents[2]
 FAMILIES = {
     "weibull-compounds": {
-        "poisson_weibull_min": [(2, 0.8), (0.5, 2), (6, 2)],
-        "geometric_weibull_min": [(0.3, 0.8), (0.8, 2), (0.05, 2)],
+        "poisson_weibull_min": [(2, 0.8), (0.5, 2), (4, 2)],
+        "geometric_weibull_min": [(0.3, 0.8), (0.8, 2), (0.08, 2)],
         "poisson_weibull_max": [(1, 0.7), (6, 0.7), (3, 2)],
         "geometric_weibull_max": [(0.5, 0.7), (0.1, 0.7), (0.2, 2)],
     },
@@ -29,7 +29,7 @@ FAMILIES = {
         "invgauss3": [(0.3,), (1.5,), (4,)],
     },
 }
-MAX_HEIGHT = 5  # of a panel, so that a pole does not flatten the other curves
+MAX_HEIGHTS = {"Density": 2.5, "Hazard": 5}  # so that a pole does not flatten the rest
 
 
 def draw_families(name, members):
@@ -43,7 +43,7 @@ def draw_families(name, members):
             axes[0].plot(x, dist.pdf(x), label=repr(dist)[len(family) + 1 : -1])
             axes[1].plot(x, lifemix.hazard(dist, x))
         for ax, ylabel in zip(axes, ("Density", "Hazard"), strict=True):
-            top = min(ax.get_ylim()[1], MAX_HEIGHT if ylabel == "Hazard" else 2)
+            top = min(ax.get_ylim()[1], MAX_HEIGHTS[ylabel])
             ax.set(ylabel=ylabel, xlim=(np.floor(2 * x[0]) / 2, x[-1]), ylim=(0, top))
             ax.grid(alpha=0.25)
         axes[0].set_title(family, loc="left", fontsize="medium", fontweight="bold")

@@ -28,6 +28,12 @@ EXAMPLE_LINK = re.compile(r"\]\(\.\./examples/(\w+)\.py\)")
 FORMULA = re.compile(
     r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL
 )
+# Where a browser would space the converter's output otherwise than TeX does.
+SPACING = {
+    r"(&#x0002[8C];</mo>|\[</mo>|&#x0003[CDE];</mo>)<mo>(?=&#x02212;)": r'\1<mo form="prefix">',
+    r"<mo>(?=&#x0002F;)": '<mo lspace="0" rspace="0">',
+    r"<mi>(log|exp)</mi>": r'<mo lspace="0.15em" rspace="0.1em">\1</mo>',
+}
 
 
 def run(script):
@@ -97,4 +103,6 @@ def section(script):
 def mathml(match):
     display = "block" if match[1] == "div" else "inline"
     formula = convert(html.unescape(match[2]).strip(), display=display)
+    for loose, tight in SPACING.items():
+        formula = re.sub(loose, tight, formula)
     return f'<{match[1]} class="formula">{formula}</{match[1]}>'
