@@ -5,6 +5,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import distributions, inference, order, pickling, sampling
+from ._numerics.loops import backend as backend
 from ._runtime.cautions import LifemixWarning as LifemixWarning
 from ._typing import Distribution as Distribution
 from ._typing import FrozenDistribution as FrozenDistribution
@@ -15,7 +16,12 @@ from .sampling import *  # noqa: F403
 
 __version__ = "1.0.0"
 
-globals()["__all__"] = ["Distribution", "FrozenDistribution", "LifemixWarning"] + [
+globals()["__all__"] = [
+    "Distribution",
+    "FrozenDistribution",
+    "LifemixWarning",
+    "backend",
+] + [
     name
     for package in (distributions, inference, order, sampling)
     for name in package.__all__

@@ -7,10 +7,11 @@ import numpy as np
 from .._laws.law import Law
 from .._numerics.floats import logistic
 from .._typing import Array, Dist, Real
-from .sources import Source
+from .sources import Lattice, Source
 
 # SciPy's default isf subtracts from one, which misplaces a step from about here.
 _FAR = 1e-9
+_SHORT = 10_000  # values in a support
 
 
 class Discrete(Law):
@@ -18,16 +19,20 @@ class Discrete(Law):
 
     discrete = True
 
-    def __init__(self, source: Source, loc: Real = 0.0, refine: bool = False) -> None:
-        self.source, self.loc, self._refine = source, loc, refine
+    def __init__(self, source: Source, loc: Real = 0.0) -> None:
+        self.source, self.loc = source, loc
+        self._refine = "sf" in source.defined and "isf" not in source.defined
 
     def support(self) -> tuple[Real, Real]:
         return self.source.lower + self.loc, self.source.upper + self.loc
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Real:
-        if self.source.has_sampler:
+        if "rvs" in self.source.defined:
             return self.source.sample(rng, shape) + self.loc
         return super().sample(rng, shape)
+
+    def samples_by_inversion(self) -> bool:
+        return "rvs" not in self.source.defined
 
     def quantile_cost(self) -> float:
         return self.source.quantile_cost()
@@ -39,6 +44,8 @@ class Discrete(Law):
     def from_log_odds(self, t: Real) -> Real:
         t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape))
         tail = logistic(-np.abs(t))
+        if self._is_short_list():
+            return _from_masses(self.source, tail, t > 0) + self.loc
         far = (t > 0) & (tail > 0) & (tail < _FAR) & self._refine
         x = self.source.through_smaller_tail(
             "ppf", "isf", np.where(far, _FAR, tail), t > 0
@@ -47,6 +54,25 @@ class Discrete(Law):
             x[far] = _first_below(self.source.where(far), tail[far], x[far] - 1)
         # SciPy puts the quantile at 0 one step below the support.
         return np.maximum(x, self.source.lower) + self.loc
+
+    def _is_short_list(self) -> bool:
+        """Tell whether summing all the masses beats SciPy's search for each quantile."""
+        source = self.source
+        searched = isinstance(source, Lattice) and "ppf" not in source.defined
+        return searched and not source.shape and source.upper - source.lower < _SHORT
+
+
+def _from_masses(source: Source, tail: Array, right: Array) -> Array:
+    """Return quantiles from the running sums of the masses, taken from either end."""
+    values = np.arange(source.lower, source.upper + 1)
+    masses = source.call("pmf", values)
+    from_left = np.searchsorted(np.cumsum(masses[:-1]), tail)
+    from_right = np.searchsorted(np.cumsum(masses[:0:-1]), tail, side="right")
+    return np.where(
+        np.isnan(tail),
+        np.nan,
+        np.where(right, values[-1 - from_right], values[from_left]),
+    )
 
 
 def _first_below(source: Source, tail: Array, low: Array) -> Array:

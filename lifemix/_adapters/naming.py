@@ -8,6 +8,7 @@ from scipy import stats
 
 from .._typing import Dist
 from .scipy_private import parameters, shape_names
+from .sources import packed
 
 _DEFAULTS = {"loc": 0, "scale": 1}
 
@@ -20,7 +21,7 @@ def spell(dist: Dist) -> str:
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
         return str(dist)
     shapes, loc, scale = parameters(dist)
-    named = dict(zip(shape_names(family), shapes, strict=True))
+    named = dict(zip(shape_names(family), packed(family, shapes), strict=True))
     # A family that is built on other distributions names those too.
     own = getattr(family, "spell", None)
     name, arguments = own(named) if own else (family.name, keywords(named))

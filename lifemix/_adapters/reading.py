@@ -14,8 +14,14 @@ from .._runtime.checks import float_array, require
 from .._typing import Dist, Real
 from .continuous import Adapted
 from .discrete import BareSampler, Discrete
-from .scipy_private import defines, is_builtin, parameters, shape_infos, shape_names
-from .sources import Classic, NewStyle
+from .scipy_private import (
+    is_builtin,
+    parameters,
+    shape_infos,
+    shape_names,
+    takes_a_vector,
+)
+from .sources import Classic, Lattice, NewStyle, packed
 
 _NORMALS = (stats.Normal, type(stats.Normal()))
 _CLASSIC = (stats.rv_continuous, stats.rv_discrete)
@@ -55,7 +61,8 @@ def kernels(family: Dist) -> Callable[..., Law] | None:
     return law if is_builtin(family, original) else None
 
 
-def _standard_law(family: Dist, *shapes: Real) -> Law:
+def standard_law(family: Dist, *shapes: Real) -> Law:
+    """Return the law of a continuous family at loc 0 and scale 1."""
     own = kernels(family)
     return own(*shapes) if own else Adapted(Classic(family, shapes))
 
@@ -75,7 +82,8 @@ def unpack(
     if not isinstance(family, _CLASSIC):
         return None
     given, loc, scale = parameters(dist)
-    names = [*shape_names(family), "loc", "scale"]
+    names = shape_names(family) * (len(given) if takes_a_vector(family) else 1)
+    names += ["loc", "scale"]
     *shapes, loc, scale = (
         float_array(f"{key} of {name}", value)[()]
         for key, value in zip(names, (*given, loc, scale), strict=True)
@@ -96,8 +104,8 @@ def _check_shapes(family: Dist, shapes: list[Real], name: str) -> None:
         for domain, value in zip(shape_infos(family), shapes, strict=True):
             label = f"{name} has invalid shapes for {family.name}: {domain.name}"
             require(label, value, domain.contains(value), f"satisfy {domain}")
-    elif np.isnan(family.support(*shapes)[0]).any():
-        pairs = zip(shape_names(family), shapes, strict=True)
+    elif np.isnan(family.support(*packed(family, shapes))[0]).any():
+        pairs = zip(shape_names(family), packed(family, shapes), strict=True)
         listed = ", ".join(f"{key} = {value}" for key, value in pairs)
         raise ValueError(f"{name} has invalid shapes for {family.name}: {listed}")
 
@@ -108,9 +116,8 @@ def any_law(dist: Dist, name: str = "dist") -> Law:
     if classic := unpack(dist, name):
         family, shapes, loc, scale = classic
         if isinstance(family, stats.rv_continuous):
-            return scaled(_standard_law(family, *shapes), loc, scale)
-        refine = defines(family, "sf") and not defines(family, "isf")
-        return Discrete(Classic(family, tuple(shapes)), loc, refine)
+            return scaled(standard_law(family, *shapes), loc, scale)
+        return Discrete(Lattice(family, tuple(shapes)), loc)
     if isinstance(dist, type):
         raise TypeError(
             f"{name} must be a distribution, but {dist.__name__} is a class: call it "

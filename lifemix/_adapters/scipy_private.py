@@ -1,6 +1,10 @@
 """The one gateway to SciPy's private names."""
 
+import copy
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -11,6 +15,12 @@ from .._typing import Array, Dist, Real
 
 METHODS = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf", "isf", "rvs")
 _HOOKS = {*METHODS, *(f"_{name}" for name in (*METHODS, "pmf", "get_support"))}
+_KIN = (
+    ("pdf", "logpdf"),
+    ("cdf", "ccdf", "logcdf", "logccdf"),
+    ("icdf", "iccdf"),
+    ("sample",),
+)
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,11 @@ def shape_infos(family: Dist) -> list[ShapeInfo]:
     return infos
 
 
+def takes_a_vector(family: Dist) -> bool:
+    """Tell whether a family's one shape is a vector, which `parameters` takes apart."""
+    return isinstance(family, type(stats.poisson_binom))
+
+
 def parameters(frozen: Dist) -> tuple[tuple[Any, ...], Any, Any]:
     """Return a frozen distribution's shapes, loc and scale, however they were spelled."""
     return frozen.dist._parse_args(*frozen.args, **frozen.kwds)
@@ -87,6 +102,65 @@ def overrides(family: Dist, base: type, method: str) -> bool:
         name in vars(family) or getattr(type(family), name) is not getattr(base, name)
         for name in (method, f"_{method}")
     )
+
+
+def inheritance(family: Dist, method: str) -> int:
+    """Return how many classes up a family finds `method` or its hook; 0 is itself."""
+    holders = (family, *type(family).__mro__)
+    names = {method, f"_{method}"}
+    return next(
+        i for i, holder in enumerate(holders) if not names.isdisjoint(vars(holder))
+    )
+
+
+def hook(family: Dist, method: str) -> Callable[..., Any]:
+    """Return a family's own formula for `method`, without SciPy's wrapper if it can."""
+    public = getattr(type(family), method) is not getattr(stats.rv_continuous, method)
+    return getattr(family, method if public or method in vars(family) else f"_{method}")
+
+
+def integrates(family: Dist, method: str) -> bool:
+    """Tell whether a family's formula for `method` calls ``quad`` for each point."""
+    return _mentions_quad(type(family), f"_{method}")
+
+
+@functools.lru_cache(maxsize=256)
+def _mentions_quad(kind: type, name: str, depth: int = 2) -> bool:
+    function = getattr(kind, name, None)
+    code = getattr(getattr(function, "pyfunc", function), "__code__", None)
+    if code is None or function is getattr(stats.rv_continuous, name, None):
+        return False
+    nested = [c for c in code.co_consts if isinstance(c, CodeType)]
+    names = {used for part in (code, *nested) for used in part.co_names}
+    if names & {"quad", "nquad", "quad_vec"}:
+        return True
+    return depth > 0 and any(_mentions_quad(kind, used, depth - 1) for used in names)
+
+
+def new_style_defines(dist: Dist, method: str) -> bool:
+    """Tell whether a new-style object has a formula for `method`, such as ``"ccdf"``."""
+    if hasattr(dist, "components"):
+        searched = method in ("icdf", "iccdf")
+        return not searched and all(
+            new_style_defines(c, method) for c in dist.components
+        )
+    if hasattr(dist, "_dist"):  # a transformation, which may exchange the two tails
+        kin = next(names for names in _KIN if method in names)
+        return any(new_style_defines(dist._dist, name) for name in kin)
+    return not hasattr(dist, "_overrides") or dist._overrides(f"_{method}_formula")
+
+
+def new_style_parameters(dist: Dist) -> dict[str, Any]:
+    """Return the parameters of a new-style object, as it was given them."""
+    return dict(getattr(dist, "_original_parameters", {}))
+
+
+def with_parameters(dist: Dist, values: dict[str, Any]) -> Dist:
+    """Return a copy of a new-style object, at other `values` of its parameters."""
+    other = copy.copy(dist)
+    other._original_parameters = {}
+    other._update_parameters(**values)
+    return other
 
 
 def is_builtin(family: Dist, original: Dist) -> bool:

@@ -1,55 +1,68 @@
 """SciPy's two kinds of distribution object behind one way of calling them."""
 
-import math
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, ClassVar
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import stats
 
 from .._laws.law import Foreign
 from .._typing import Array, Dist, Real
-from .scipy_private import defines
-
-# catch_warnings restores the filters properly only if threads take turns.
-_FILTERS = threading.RLock()
-
-
-@contextmanager
-def quiet_scipy() -> Iterator[None]:
-    """Silence SciPy's complaints about arguments that we chose, and will check."""
-    with _FILTERS, warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        warnings.simplefilter("ignore", integrate.IntegrationWarning)
-        yield
+from .formulas import formulas, is_fixed, is_slow
+from .hooks import call_hook
+from .scipy_private import (
+    METHODS,
+    defines,
+    hook,
+    new_style_defines,
+    new_style_parameters,
+    takes_a_vector,
+    with_parameters,
+)
 
 
 class Source(Foreign):
     """A SciPy distribution with its parameters, under the classic method names."""
 
+    name: str
     lower: Real
     upper: Real
-    has_sampler: bool
-    has_quantile: bool
-    tail_error = 1e-13  # absolute, in a cdf
+    defined: frozenset[str]  # the methods for which it has a formula of its own
+    explored = False  # by a search, which wants speed and will not read warnings
+    _identity: Hashable
 
     def call(self, method: str, x: Real) -> Array:
-        """Return ``method(x)`` as a new float array."""
+        """Return ``method(x)`` as a new float array, for `x` in its domain."""
         raise NotImplementedError
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
-        """Return draws of `shape`, if the source `has_sampler`."""
+        """Return draws of `shape`, if ``"rvs"`` is `defined`."""
         raise NotImplementedError
+
+    def fingerprint(self) -> Hashable | None:
+        # A user's object may change, so its tables last only as long as this reading.
+        return None if self.shape else self._identity
+
+    def log_density(self, x: Real) -> Array:
+        """Return the log density at any `x`, if one is `defined`."""
+        method = "logpdf" if "logpdf" in self.defined else "pdf"
+        inside = np.asarray((self.lower <= x) & (x <= self.upper) & np.isfinite(x))
+        if inside.all():
+            values = self.call(method, x)
+            return values if method == "logpdf" else np.log(values)
+        shape = np.broadcast_shapes(inside.shape, self.shape)
+        inside, x = np.broadcast_to(inside, shape), np.broadcast_to(x, shape)
+        logs = np.where(np.isnan(x) | np.isnan(self.lower), np.nan, -np.inf)
+        if inside.any():
+            logs[inside] = self.where(inside).log_density(x[inside])
+        return logs
 
     def quantile_cost(self) -> float:
         """Return roughly how many draws one quantile costs."""
-        if not self.has_sampler:
+        if "rvs" not in self.defined:
             return 1
         # From about 4 for the normal to 40 for the gamma, and more for a root search.
-        return 10 if self.has_quantile else 200
+        return 10 if "ppf" in self.defined else 200
 
     def through_smaller_tail(
         self, left_method: str, right_method: str, x: Array, right: Array
@@ -64,74 +77,113 @@ class Source(Foreign):
 
 
 class Classic(Source):
-    """An ``rv_continuous`` or ``rv_discrete`` at given shapes."""
+    """An ``rv_continuous`` at given shapes."""
 
     def __init__(self, family: Dist, shapes: tuple[Real, ...]) -> None:
-        self.family, self.shapes = family, shapes
+        self.family, self.shapes, self.name = family, shapes, family.name
         self.lower, self.upper = (np.asarray(x, float) for x in family.support(*shapes))
-        self.has_quantile = defines(family, "ppf")
-        self.has_sampler = defines(family, "rvs")
-        if not defines(family, "cdf"):
-            self.tail_error = 1e-8  # what SciPy asks of quad
+        if isinstance(family, type(stats.vonmises)):
+            # SciPy repeats its density along the line, but draws from one turn.
+            self.lower, self.upper = (
+                np.clip(x, -np.pi, np.pi) for x in (self.lower, self.upper)
+            )
+        self.defined, self.slow = formulas(family, shapes), is_slow(family)
+        self._identity = type(family) if is_fixed(family) else object()
+
+    def fingerprint(self) -> Hashable | None:
+        return None if self.shape else (self._identity, *map(float, self.shapes))
 
     def call(self, method: str, x: Real) -> Array:
-        if method in ("logcdf", "logsf") and not defines(self.family, method):
-            # SciPy's default first finds the median, by a root search for each point.
-            return np.log(self.call(method.removeprefix("log"), x))
-        # SciPy flattens the points but not a lone shape, which some families then index.
-        shapes = (np.squeeze(s) if np.size(s) == 1 else s for s in self.shapes)
-        values = np.asarray(getattr(self.family, method)(x, *shapes), dtype=float)
-        return values.reshape(np.broadcast_shapes(np.shape(x), self.shape))
+        shape = np.broadcast(x, self.lower, *self.shapes).shape
+        points, *shapes = (np.full(shape, a, float).ravel() for a in (x, *self.shapes))
+        if not len(points):
+            return np.empty(shape)
+        return call_hook(hook(self.family, method), points, shapes).reshape(shape)
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
-        shapes = self.shapes
-        if isinstance(self.family, stats.rv_discrete):
-            # NumPy's samplers refuse a count that is held as a float.
-            shapes = tuple(s.astype(int) if np.all(s % 1 == 0) else s for s in shapes)
-        return np.asarray(self.family.rvs(*shapes, size=shape, random_state=rng), float)
+        return np.asarray(
+            self.family.rvs(*self.shapes, size=shape, random_state=rng), float
+        )
 
 
 class Explored(Classic):
     """The same, at shapes that a search is trying out."""
 
+    explored = True
+
+
+class Lattice(Source):
+    """An ``rv_discrete`` at given shapes."""
+
+    def __init__(self, family: Dist, shapes: tuple[Real, ...]) -> None:
+        self.family, self.shapes, self.name = family, shapes, family.name
+        ends = family.support(*packed(family, shapes))
+        self.lower, self.upper = (np.asarray(x, float) for x in ends)
+        self.defined = frozenset(
+            m for m in ("cdf", "sf", "ppf", "isf", "rvs") if defines(family, m)
+        )
+        self._identity = None
+
     def call(self, method: str, x: Real) -> Array:
-        with quiet_scipy():
-            return super().call(method, x)
+        # SciPy flattens the points but not a lone shape, which some families then index.
+        shapes = [np.squeeze(s) if np.size(s) == 1 else s for s in self.shapes]
+        values = getattr(self.family, method)(x, *packed(self.family, shapes))
+        return np.asarray(values, float).reshape(
+            np.broadcast_shapes(np.shape(x), self.shape)
+        )
+
+    def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
+        # NumPy's samplers refuse a count that is held as a float.
+        shapes = [s.astype(int) if np.all(s % 1 == 0) else s for s in self.shapes]
+        draws = self.family.rvs(
+            *packed(self.family, shapes), size=shape, random_state=rng
+        )
+        return np.asarray(draws, float)
+
+
+def packed(family: Dist, shapes: Any) -> Any:
+    """Return the shapes as the family's public methods take them."""
+    return [np.stack(shapes, axis=-1)] if takes_a_vector(family) else shapes
 
 
 class NewStyle(Source):
     """An object such as ``stats.Normal()``."""
 
-    _NAMES = {"sf": "ccdf", "logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}  # noqa: RUF012
+    _NAMES: ClassVar = {
+        "sf": "ccdf",
+        "logsf": "logccdf",
+        "ppf": "icdf",
+        "isf": "iccdf",
+        "rvs": "sample",
+    }
 
     def __init__(self, dist: Dist) -> None:
-        self.dist = dist
+        self.dist, self.name = dist, type(dist).__name__
         self.lower, self.upper = (np.asarray(x, float) for x in dist.support())
-        self._whole_shape = np.broadcast_shapes(self.lower.shape, self.upper.shape)
-        self._element = np.arange(math.prod(self._whole_shape)).reshape(
-            self._whole_shape
+        given = new_style_parameters(dist) if self.lower.ndim else {}
+        self._names, self._values = tuple(given), tuple(map(np.asarray, given.values()))
+        self.defined = frozenset(
+            m for m in METHODS if new_style_defines(dist, self._NAMES.get(m, m))
         )
-        self.has_quantile = True
-        self.has_sampler = not self._whole_shape
+        self._identity = object()
 
     def call(self, method: str, x: Real) -> Array:
-        function = getattr(self.dist, self._NAMES.get(method, method))
-        if not self._whole_shape:
-            return np.array(function(x), dtype=float)
-        # The object cannot be indexed, so lay each point out in its element's column.
-        x, element = np.broadcast_arrays(x, self._element)
-        column = element.ravel()
-        order = np.argsort(column, kind="stable")
-        row = np.empty_like(order)
-        row[order] = np.arange(len(order)) - np.searchsorted(
-            column[order], column[order]
-        )
-        grid = np.full((row.max(initial=0) + 1, math.prod(self._whole_shape)), np.nan)
-        grid[row, column] = x.ravel()
-        values = function(grid.reshape(-1, *self._whole_shape)).reshape(grid.shape)
-        return values[row, column].reshape(x.shape)
+        def function(x: Array, *values: Array) -> Array:
+            named = dict(zip(self._names, values, strict=True))
+            dist = with_parameters(self.dist, named) if named else self.dist
+            return getattr(dist, self._NAMES.get(method, method))(x)
+
+        points, *values = np.broadcast_arrays(np.asarray(x, float), *self._values)
+        if not points.size:
+            return np.empty(points.shape)
+        flat = call_hook(function, points.ravel(), [v.ravel() for v in values])
+        return flat.reshape(points.shape)
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
         if isinstance(rng, np.random.RandomState):
             rng = np.random.default_rng(int.from_bytes(rng.bytes(16)))
-        return np.asarray(self.dist.sample(shape, rng=rng), dtype=float)
+        if not self._names:
+            return np.asarray(self.dist.sample(shape, rng=rng), dtype=float)
+        values = (np.broadcast_to(value, shape) for value in self._values)
+        dist = with_parameters(self.dist, dict(zip(self._names, values, strict=True)))
+        return np.asarray(dist.sample(rng=rng), dtype=float)

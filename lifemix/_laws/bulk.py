@@ -1,24 +1,39 @@
-"""Many values or draws of a law, a block at a time."""
+"""Many values or draws of a law, from a table or a block at a time."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._numerics.blocks import BLOCK, WIDE_BLOCK, slices
-from .._numerics.floats import strictly_above
+from .._numerics.blocks import BLOCK, slices
+from .._numerics.floats import quietly
 from .._typing import Array, Random, Real
 from .law import Law
-from .lookup import lookup
-from .scaled import unscaled
+from .lookup import Lookup, lookup, pays
 
-_EVEN = np.linspace(0, 1, 256)  # stands for uniforms that are yet to be drawn
+_READ_AT_ONCE = 2**17  # points; with their uniforms, they stay in the cache
 
 
-def evaluate(law: Law, method: str, x: Array) -> Real:
-    """Return ``law.method(x)``, with broadcasting, in little more than its memory."""
-    elements, table = law.elements(), lookup(law, method, x, x.size)
-    operands: list[Any] = [x, elements, None]
+def evaluate(law: Law, method: str, x: Array, overwrite: bool = False) -> Real:
+    """Return ``law.method(x)``, with broadcasting, in little more than its memory.
+
+    It may `overwrite` an `x` that is a contiguous float array of the result's shape.
+    """
+    table = lookup(law, method, x.size)
+    if table is None:
+        return _compute(law, method, x, x if overwrite else None)
+    out, flat = x if overwrite else np.empty(x.shape), x.reshape(-1)
+    _read(
+        law, method, table, lambda block, _: np.require(flat[block], float, "CA"), out
+    )
+    return out
+
+
+@quietly
+def _compute(law: Law, method: str, x: Array, out: Array | None = None) -> Real:
+    elements = law.elements()
+    operands: list[Any] = [x, elements, out]
     blocks = np.nditer(
         operands,
         flags=["external_loop", "buffered", "zerosize_ok"],
@@ -26,15 +41,38 @@ def evaluate(law: Law, method: str, x: Array) -> Real:
         op_dtypes=[np.float64, np.intp, np.float64],
         casting="unsafe",
         order="C",
-        buffersize=WIDE_BLOCK if table else BLOCK,
+        buffersize=BLOCK,
     )
-    with blocks, np.errstate(all="ignore"):
-        for points, index, out in blocks:
-            part = law.take(index) if elements.ndim else law
-            out[...] = (table or getattr(part, method))(points)
+    with blocks:
+        for points, index, values in blocks:
+            values[...] = getattr(law.take(index) if elements.ndim else law, method)(
+                points
+            )
         return blocks.operands[2][()]
 
 
+@quietly
+def _read(
+    law: Law,
+    method: str,
+    table: Lookup,
+    points: Callable[[slice, Array], Array],
+    out: Array,
+) -> None:
+    """Fill `out` from a table, at ``points(block, scratch)``, and compute what it misses."""
+    flat, missed, waiting = out.reshape(-1), [], 0
+    for block in slices(len(flat), _READ_AT_ONCE):
+        missed.append(table.read(points(block, flat[block]), flat[block]) + block.start)
+        waiting += len(missed[-1])
+        # A call of the law has a fixed cost, so the few that are missed wait for company.
+        if waiting > BLOCK or (waiting and block.stop == len(flat)):
+            holes, missed, waiting = np.concatenate(missed), [], 0
+            flat[holes] = np.maximum(
+                _compute(law, method, flat[holes]), table.layout.least
+            )
+
+
+@quietly
 def draw(
     law: Law,
     rng: Random,
@@ -49,17 +87,25 @@ def draw(
     contiguous.
     """
     out = np.empty(math.prod(shape)) if out is None else out.reshape(-1)
+    if pays(law, out.size) and (invert or law.samples_by_inversion()):
+        # Adding loc can round a draw onto the threshold, where a density is 0 or inf.
+        least = -np.inf if invert else float(np.nextafter(law.support()[0], np.inf))
+        if table := lookup(law, "invert_uniforms", out.size, least):
+            _read(
+                law, "invert_uniforms", table, lambda _, part: _uniforms(rng, part), out
+            )
+            return out.reshape(shape)
     index = np.broadcast_to(law.elements(), shape).flat if law.shape else None
-    inverts = invert or type(unscaled(law)[0]).sample is Law.sample
-    table = lookup(law, "invert_uniforms", _EVEN, out.size) if inverts else None
-    with np.errstate(all="ignore"):
-        for block in slices(out.size, WIDE_BLOCK if table else step):
-            part = law if index is None else law.take(index[block])
-            size = (block.stop - block.start,)
-            if invert:
-                out[block] = (table or part.invert_uniforms)(rng.random(size))
-            elif table:
-                out[block] = strictly_above(table(rng.random(size)), law.support()[0])
-            else:
-                out[block] = part.sample(rng, size)
+    for block in slices(out.size, step):
+        part = law if index is None else law.take(index[block])
+        size = (block.stop - block.start,)
+        out[block] = (
+            part.invert_uniforms(rng.random(size)) if invert else part.sample(rng, size)
+        )
     return out.reshape(shape)
+
+
+def _uniforms(rng: Random, scratch: Array) -> Array:
+    if isinstance(rng, np.random.Generator):
+        return rng.random(out=scratch)
+    return rng.random(len(scratch))

@@ -5,14 +5,13 @@ Each tail is phi(a) times a sum or difference of Mills ratios, at |a| and at
 b = a + 6 / (k r), in which nothing overflows.
 """
 
-import functools
+import math
 
 import numpy as np
 from scipy import special
 from scipy.special import softplus
 
 from .._numerics.floats import strictly_above, trusted
-from .._numerics.piecewise import horner
 from .._numerics.quadrature import short_average
 from .._numerics.roots import solve
 from .._typing import Array, Random, Real
@@ -25,13 +24,12 @@ _SHORT_GAP = 0.02
 _ASYMPTOTIC = 12.0
 _SERIES = np.cumprod(-np.arange(1.0, 40, 2))[::-1]
 
-# Many quantiles at one k are read from polynomials through the iteration's own results.
-_WORTH_A_TABLE = 8000  # points; the table costs half as many
-_CELLS, _DEGREE = 512, 7
-_REACH = np.arcsinh(40.0)  # in asinh(log-odds); covers every 53-bit uniform
+_ROOT_HALF, _ROOT_TAU = math.sqrt(0.5), math.sqrt(math.tau)
 
 
 class InverseGaussian(Law):
+    cost = 400
+
     def __init__(self, k: Real) -> None:
         self._lower = -3 / (k + 0.0)  # the sum turns -0.0 into 0.0
         # A smaller k changes nothing before z**2 overflows, and 0 would give inf * 0.
@@ -96,11 +94,31 @@ class InverseGaussian(Law):
         # The hazard settles at 3 / (2 k) long before the ratio underflows.
         return np.where(r > 1e80, np.log(-self._lower / 2), inside)
 
+    def from_odds(self, odds: Real) -> Real:
+        if isinstance(odds, float) and isinstance(self.k, float):
+            return np.float64(_one_quantile(float(self.k), float(odds)))
+        return super().from_odds(odds)
+
+    def entropy(self) -> Real:
+        """Return E[a**2 / 2 + 3 log(r)] + log(2 pi) / 2, in closed form."""
+        y = 18 / self.k / self.k
+        series = np.polyval(
+            [-120, 24, -6, 2, -1, 1, 0], 1 / y
+        )  # good to 1e-16 from 500
+        scaled_integral = np.where(y < 500, np.exp(y) * special.exp1(y), series)
+        # Where y underflows, the integral is -log(y) - gamma.
+        limit = 2 * np.log(self.k) - np.log(18) - np.euler_gamma
+        return (
+            np.log(_ROOT_TAU) + 0.5 - 1.5 * np.where(y < 1e-20, limit, scaled_integral)
+        )
+
     def from_log_odds(self, t: Real) -> Real:
         t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape))
-        many = t.size >= _WORTH_A_TABLE and not self.shape
-        a = _interpolate(_table(float(self.k)), t) if many else np.full(t.shape, np.nan)
-        a = self._mend(a, t, InverseGaussian._solve)
+        a = (
+            self.where(np.ones(t.shape, bool))
+            ._solve(t.astype(float).ravel())
+            .reshape(t.shape)
+        )
         z = np.maximum(a * self._root(a), self._lower)
         return np.where(t == -np.inf, self._lower, z)
 
@@ -134,28 +152,31 @@ class InverseGaussian(Law):
         return 2
 
 
-@functools.lru_cache(maxsize=16)
-def _table(k: float) -> Array:
-    """Return the polynomial for a in each cell, highest power first; NaN if inexact."""
-    nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1) / 2
-    positions = np.arange(_CELLS) + 0.5 + nodes[:, None]
-    t = np.sinh((2 * positions / _CELLS - 1) * _REACH)
-    a = InverseGaussian(np.float64(k))._solve(t.ravel()).reshape(t.shape)
-    table = np.linalg.solve(np.vander(nodes), a - a[0])
-    table[-1] += a[0]
-    # The last Chebyshev coefficient, which is far more than the error that follows it.
-    last = np.abs(table[0]) / 2 ** (2 * _DEGREE - 1)
-    table[:, last > 3e-13 * (np.abs(a[0]) + np.ptp(a, axis=0) / np.ptp(t, axis=0))] = (
-        np.nan
-    )
-    return np.pad(table, [(0, 0), (1, 1)], constant_values=np.nan)  # beyond the reach
+def _one_quantile(k: float, odds: float) -> float:
+    """Run `InverseGaussian._solve` on Python's floats, or return NaN where it is delicate.
 
-
-def _interpolate(table: Array, t: Array) -> Array:
-    position = np.arcsinh(t) * (_CELLS / 2 / _REACH)
-    cell = np.floor(position)
-    index = (cell + (_CELLS // 2 + 1)).astype(np.intp)
-    return horner(table, index, position - cell - 0.5)
+    For a single point, NumPy's overhead would be nine tenths of the time.
+    """
+    if not (1e-12 < odds < 1e12 and 1e-6 < k < 1e3):
+        return math.nan
+    t, a = math.log(odds), float(special.ndtri(odds / (1 + odds)))
+    for _ in range(12):
+        r = math.exp(math.asinh(k / 6 * a))
+        side, gap = math.copysign(1, a), 6 / k / r
+        far = abs(a) + min(gap, 6 / k * r)
+        near, mirrored = special.erfcx((abs(a) * _ROOT_HALF, far * _ROOT_HALF)).tolist()
+        ratio = (near - side * mirrored) * _ROOT_TAU / 2
+        tail = ratio * math.exp(-a * a / 2) / _ROOT_TAU
+        if not 0 < tail < 1:
+            break
+        residual = side * math.log((1 - tail) / tail) - t
+        a -= residual * (1 + r * r) * ratio * (1 - tail) / 2
+        if abs(residual) < 1e-8:
+            short = gap < _SHORT_GAP * max(a, 1)
+            return (
+                math.nan if short else max(a * math.exp(math.asinh(k / 6 * a)), -3 / k)
+            )
+    return math.nan
 
 
 def _mills_descent(x: Array) -> Array:

@@ -29,6 +29,9 @@ CANCELLING = 2e-4
 class Foreign(Parametrised):
     """The part of a law that another library computes."""
 
+    name: str
+    slow = False  # too slow to evaluate by the thousand
+
 
 class Law(Parametrised):
     """A univariate law. Arguments broadcast against its parameters."""
@@ -52,6 +55,10 @@ class Law(Parametrised):
         It is then ``log_odds(inf)``, and the quantiles from there on are inf.
         """
         return np.inf
+
+    def known_mean(self) -> Real:
+        """Return the mean if it has a closed form, and NaN if not."""
+        return np.nan
 
     def log_odds(self, x: Real) -> Real:
         """Return log(F / S)."""
@@ -98,6 +105,10 @@ class Law(Parametrised):
         """Return draws of `shape`, to which the parameters broadcast."""
         return self.invert_uniforms(rng.random(shape))
 
+    def samples_by_inversion(self) -> bool:
+        """Tell whether `sample` inverts uniforms, which a table can do in its place."""
+        return type(self).sample is Law.sample
+
     def invert_uniforms(self, u: Real) -> Real:
         """Return the quantiles of a generator's uniforms."""
         return self._mend(self.from_uniform(u, upper=False), u, Law.ppf)
@@ -108,6 +119,10 @@ class Law(Parametrised):
         That is as fine as a uniform draw is, and spares the work on the other tail.
         """
         return self.isf(u) if upper else self.ppf(u)
+
+    def total_cost(self) -> float:
+        """Return the `cost` of this law together with those that it is made from."""
+        return sum(law.cost for law in self.parts(Law))
 
     def quantile_cost(self) -> float:
         """Return roughly how many draws by `sample` one quantile costs."""
@@ -148,9 +163,9 @@ class Law(Parametrised):
         """Return H(stop) - H(start), with its digits even where the two are close."""
         spent = self.cumulative_hazard(start)
         difference = self.cumulative_hazard(stop) - spent
-        return self._uncancel(difference, start, stop - start, spent)
+        return self.uncancel(difference, start, stop - start, spent)
 
-    def _uncancel(self, difference: Real, start: Real, span: Real, size: Real) -> Real:
+    def uncancel(self, difference: Real, start: Real, span: Real, size: Real) -> Real:
         """Integrate the hazard where a `difference` is lost in numbers of that `size`."""
         short = np.asarray((difference < CANCELLING * size) & (span > 0))
         if not short.any():
@@ -161,12 +176,13 @@ class Law(Parametrised):
         )
         integral = np.exp(self.where(short).log_hazard_over(start, span))
         # Mass may hide between the rule's nodes, and then the difference shows it.
-        agree = np.abs(integral - result[short]) <= 1e-12 * size
+        agree = np.abs(integral - result[short]) <= 1e-10 * size
         result[short] = np.where(agree, integral, result[short])
         return result[()]
 
     def log_hazard_over(self, start: Array, span: Array) -> Array:
         """Return the log of the hazard's integral over each short `span`."""
+        span = np.minimum(span, 1e30 * (1 + np.abs(start)))
         return log_integral(lambda x, row: self.take(row).log_hazard(x), start, span)
 
     def ppf(self, q: Real) -> Real:
@@ -180,6 +196,11 @@ class Law(Parametrised):
     def inverse_cumulative_hazard(self, h: Real) -> Real:
         plain = self.from_odds(trusted(np.expm1(h)))
         return self._mend(plain, h, lambda law, h: law.from_log_odds(log_expm1(h)))
+
+    def inverse_reversed_hazard(self, g: Real) -> Real:
+        """Return the point at which -log(F) is `g`."""
+        plain = self.from_odds(trusted(1 / np.expm1(g)))
+        return self._mend(plain, g, lambda law, g: law.from_log_odds(-log_expm1(g)))
 
     def _mend(self, plain: Real, x: Real, exact: Callable[[Any, Real], Real]) -> Real:
         """Replace the NaNs in `plain`, a new array, by ``exact(law, x)``."""

@@ -1,88 +1,99 @@
-"""Many values of one law, read from a table where that beats NumPy's own functions."""
+"""Which of a law's functions are read from a table, and when that pays."""
 
-import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._numerics.floats import quietly, trusted
+from .._numerics.loops import Form, Layout, read_table
+from .._numerics.memory import remembered
 from .._numerics.piecewise import Piecewise
-from .._typing import Array, Real
+from .._runtime.cautions import held_warnings
+from .._typing import Array
 from .law import Foreign, Law
 from .scaled import scaled, unscaled
 
-_WORTH_A_TABLE = 2**16  # points; building one costs about as many
-_REACH = 2.0**16  # in odds, either way from even
-_PROBES = 256
-_MOST_MISSED = 0.3  # beyond this share, reading a table first is a waste
+_REACH = 2.0**17  # in odds, either way from even
+# A table costs about this many values of the law, and this many nanoseconds besides.
+_NODES, _OVERHEAD = 1500, 1e6
 
-# Quantiles are smooth in the odds at both ends, so these three share one table.
-_ODDS: dict[str, Callable[[Array], Array]] = {
-    "ppf": lambda q: q / (1 - q),
-    "invert_uniforms": lambda q: q / (1 - q),
-    "isf": lambda q: (1 - q) / q,
-}
-_INVERSES = {*_ODDS, "inverse_cumulative_hazard"}
-
-
-def _numpy_is_vectorised() -> bool:
-    """Tell whether pow, expm1 and log1p are about as fast as a table.
-
-    NumPy has vector code for them on Linux with AVX-512. Elsewhere it calls the C
-    library for each element, which takes five times as long.
-    """
-    simd = np.show_config(mode="dicts").get("SIMD Extensions", {})
-    present = {*simd.get("baseline", ()), *simd.get("found", ())}
-    return sys.platform == "linux" and bool(present & {"AVX512_SKX", "X86_V4"})
-
-
-ENABLED = not _numpy_is_vectorised()
-
-
-@quietly
-def lookup(
-    law: Law, method: str, points: Array, count: int
-) -> Callable[[Array], Array] | None:
-    """Return a faster equivalent of ``law.method`` for `count` such `points`, if any."""
-    # Nothing says that a distribution from elsewhere is smooth between the nodes.
-    if not ENABLED or count < _WORTH_A_TABLE or law.shape or law.holds(Foreign):
-        return None
-    base, loc, scale = unscaled(law)
-    unshifted = scaled(base, 0.0, scale)
-    key = _Key(unshifted.fingerprint(), unshifted)
-    table = _table(key, "from_odds" if method in _ODDS else method)
-    if table is None:
-        return None
-
-    def read(x: Array) -> Array:
-        if method not in _INVERSES:
-            return table(x - loc if loc else x)
-        values = table(_ODDS[method](x) if method in _ODDS else x)
-        return values + loc if loc else values
-
-    probes = points.flat[:: points.size // _PROBES | 1].astype(float)
-    if np.isnan(read(probes)).mean() > _MOST_MISSED:
-        return None
-    return lambda x: law._mend(read(x), x, getattr(type(law), method))
+# Quantiles are smooth in the odds at both ends, so these share one table.
+_OF_ODDS = {"ppf": Form.ODDS, "invert_uniforms": Form.ODDS, "isf": Form.INVERSE_ODDS}
+_OF_HAZARDS = ("inverse_cumulative_hazard", "inverse_reversed_hazard")
+# These cannot stray between two nodes and come back, as a stranger's density might.
+_MONOTONE = ("cdf", "sf", "logcdf", "logsf", "cumulative_hazard")
+_DENSITIES = ("pdf", "logpdf", "hazard")
 
 
 @dataclass(frozen=True)
-class _Key:
-    """A law, compared by value: every call and every chunk makes its own copy."""
+class Lookup:
+    """One function of one law."""
 
-    fingerprint: tuple[object, ...]
-    law: Law = field(compare=False)
+    table: Array
+    layout: Layout
+
+    def read(self, x: Array, out: Array) -> Array:
+        """Do as `read_table` does."""
+        return read_table(self.table, self.layout, x, out)
 
 
-@lru_cache(maxsize=16)  # at most 5 MB
-def _table(key: _Key, method: str) -> Piecewise | None:
-    law = key.law
-    ends: Real = np.array([1 / _REACH, _REACH])
-    if method == "inverse_cumulative_hazard":
-        ends = np.log1p(ends)
-    elif method != "from_odds":
-        ends = law.from_odds(ends)
-    low, high = trusted(ends)
-    return Piecewise(getattr(law, method), low, high) if low < high else None
+def pays(law: Law, count: int) -> bool:
+    """Tell whether `count` values of a law are enough to repay a table."""
+    if count <= _NODES or law.shape or law.discrete:
+        return False
+    return (count - _NODES) * law.total_cost() > _OVERHEAD
+
+
+@quietly
+def lookup(law: Law, method: str, count: int, least: float = -np.inf) -> Lookup | None:
+    """Return a table for `count` values of ``law.method``, raised to `least`, if it pays."""
+    inverse = method in _OF_ODDS or method in _OF_HAZARDS
+    if not pays(law, count):
+        return None
+    if not (
+        inverse
+        or method in _MONOTONE
+        or (method in _DENSITIES and not law.holds(Foreign))
+    ):
+        return None
+    base, loc, scale = unscaled(law)
+    unshifted = scaled(base, 0.0, scale)
+    function = "from_odds" if method in _OF_ODDS else method
+    key = unshifted.fingerprint()
+    table = remembered(key and (key, function), lambda: _build(unshifted, function))
+    if table is None:
+        return None
+    layout = table.layout._replace(
+        form=_OF_ODDS.get(method, Form.PLAIN),
+        before=0.0 if inverse else float(loc),
+        after=float(loc) if inverse else 0.0,
+        least=least,
+    )
+    return Lookup(table.table, layout)
+
+
+def _build(law: Law, method: str) -> Piecewise | None:
+    # Values that come with a warning are left to the law, so that each call gets it.
+    with held_warnings() as doubts:
+        low, high, origin = _domain(law, method)
+        if not trusted(low - origin) < trusted(high - origin):
+            return None
+        function = getattr(law, method)
+        table = Piecewise(
+            lambda x: function(x.ravel()).reshape(x.shape), low, high, origin
+        )
+    return None if doubts else table
+
+
+def _domain(law: Law, method: str) -> tuple[float, float, float]:
+    """Return the ends of a table, and the origin of its cells."""
+    if method == "from_odds":
+        return 1 / _REACH, np.nextafter(_REACH, 0), 0.0
+    if method in _OF_HAZARDS:
+        return 1 / _REACH, np.log(_REACH), 0.0
+    most = np.minimum(_REACH, 0.999 * np.exp(law.ceiling()))
+    low, high = law.from_log_odds(np.log([min(most, 1) / _REACH, most]))
+    lower = float(law.support()[0])
+    # Beside an end that is far from 0, the floats are too coarse for narrow cells.
+    low = max(low, lower + 1e-6 * abs(lower)) if np.isfinite(lower) else low
+    return low, high, max(lower, low - (high - low))

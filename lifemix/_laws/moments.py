@@ -9,17 +9,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softplus
 
 from .._numerics.blocks import slices
 from .._numerics.floats import EPS
 from .._numerics.quadrature import integrate
+from .._runtime.cautions import held_warnings, warn
 from .._typing import Array, Real
-from .law import Law
-from .scaled import unscaled
+from .law import Foreign, Law
 
 # Log-odds at which to stop: the last at which the quantile is still a usable number.
-_REACHES = np.array([0.5, 1, 2, 4, 8, 16, 32, 45, 64, 100, 160, 250, 400, 600])
+_REACHES = np.array(
+    [0.5, 1, 2, 4, 8, 12, 16, 19, 24, 32, 45, 64, 100, 160, 250, 400, 600]
+)
+_USUAL = 64  # of those, the last that is tried unless a tail is heavy
+_NEGLIGIBLE = -40  # the log of an integrand that can be left out
+_DOUBTFUL = 1e-7  # the estimated relative error from which a moment brings a warning
 _LARGEST = 1e150  # so that a product of two quantiles is finite
 _AT_ONCE = 64  # integrals; bounds the memory
 
@@ -48,14 +52,57 @@ def next_reach(t: float) -> float:
     return _REACHES[np.searchsorted(_REACHES, max(t, 45))]
 
 
-def reach(law: Law, count: int = 1) -> tuple[Array, Array]:
-    """Return, for each element of `law`, the log-odds between which to integrate."""
+def reach(
+    law: Law, indices: tuple[Real, Real], order: int, past: float, count: int = 1
+) -> tuple[Array, Array]:
+    """Return, for each element of `law`, the log-odds between which to integrate.
+
+    They suffice for moments of that `order`, of weights centred within `past` of 0, as
+    far as the law's quantiles can be had without a warning.
+    """
     elements = law.take(np.arange(count)[:, None])
-    quantiles = elements.from_log_odds(np.concatenate([-_REACHES, _REACHES])[None, :])
-    usable = (np.abs(quantiles) < _LARGEST).reshape(-1, 2, len(_REACHES))
-    last = np.logical_and.accumulate(usable, axis=-1).sum(axis=-1) - 1
-    limits = np.broadcast_to(_REACHES[np.maximum(last, 0)], (count, 2))
-    return -limits[:, 0], limits[:, 1]
+    usual = _REACHES <= _USUAL
+    quantiles = np.full((2, count, len(_REACHES)), np.nan)
+    quantiles[..., usual] = _sound_quantiles(elements, [-1, 1], _REACHES[usual])
+    spread = quantiles[1, :, 1] - quantiles[0, :, 1]
+    for k, side in enumerate((-1, 1)):
+        growth = np.log1p(
+            np.abs(quantiles[k, :, usual.sum() - 1] - quantiles[k, :, 0]) / spread
+        )
+        heavy = np.maximum(growth, _USUAL / np.ravel(indices[k]))
+        if (order * heavy - (_USUAL - past) > _NEGLIGIBLE)[~np.isnan(growth)].any():
+            quantiles[k][:, ~usual] = _sound_quantiles(
+                elements, [side], _REACHES[~usual]
+            )[0]
+    usable = np.logical_and.accumulate(np.abs(quantiles) < _LARGEST, axis=-1)
+    low, high = _REACHES[np.maximum(usable.sum(axis=-1) - 1, 0)]
+    return -low, high
+
+
+def _sound_quantiles(law: Law, sides: list[int], reaches: Array) -> Array:
+    """Return quantiles by side, element and reach; NaN from the first that is in doubt."""
+    with held_warnings() as doubts:
+        values = law.from_log_odds(np.outer(sides, reaches).reshape(1, -1))
+    values = values.reshape(-1, len(sides), len(reaches)).transpose(1, 0, 2).copy()
+    for k, side in enumerate(sides if doubts else []):
+        sound, unsound = 0, len(reaches) + 1  # lengths, between which to bisect
+        while unsound - sound > 1:
+            middle = (sound + unsound) // 2
+            with held_warnings() as doubts:
+                law.from_log_odds(side * reaches[None, sound:middle])
+            sound, unsound = (sound, middle) if doubts else (middle, unsound)
+        values[k, :, sound:] = np.nan
+    return values
+
+
+def check_integrable(law: Law) -> None:
+    """Refuse a law whose moments would take minutes."""
+    for source in law.parts(Foreign):
+        if source.slow:
+            raise ValueError(
+                f"dist must be quick enough to integrate, but each value of {source.name} "
+                "is a quadrature of its own: estimate its moments from draws instead"
+            )
 
 
 @dataclass(frozen=True)
@@ -69,6 +116,14 @@ class PowerMeans:
     centre: Array
     roots: Array
     errors: Array  # of the moments themselves
+    doubtful: Array  # where those are large against the moments' natural size
+
+    def warn_if_doubtful(self) -> None:
+        if self.doubtful.any():
+            warn(
+                "a moment may have under seven correct digits: it barely exists, or "
+                "depends on a tail further out than the distribution can be computed"
+            )
 
 
 def power_means(
@@ -82,22 +137,24 @@ def power_means(
 
     Either `law` has array parameters or `a` and `b` are arrays; results are flat.
     """
+    check_integrable(law)
     index, a, b = (x.ravel() for x in np.broadcast_arrays(law.elements(), a, b))
     parts = [
         _power_means(law.take(index[part]), np.array(orders), a[part], b[part], centre)
         for part in slices(len(index), _AT_ONCE)
-    ] or [(np.empty(0), np.empty((len(orders), 0)), np.empty((len(orders), 0)))]
+    ] or [(np.empty(0), *np.empty((3, len(orders), 0)))]
     return PowerMeans(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
 
 
 def _power_means(
     law: Law, orders: Array, a: Array, b: Array, about: float | None
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, ...]:
     mode, width = beta_centre(a, b)
     centre = law.from_log_odds(mode) if about is None else np.full(len(a), about)
-    low, high = (np.arcsinh((t - mode) / width) for t in reach(law, len(a)))
+    left_index, right_index = indices = law.tail_indices()
+    limits = reach(law, indices, orders.max(), np.abs(mode).max(), len(a))
+    low, high = (np.arcsinh((t - mode) / width) for t in limits)
     powers = np.concatenate([[0], orders])[:, None]  # order 0 normalises the weight
-    left_index, right_index = law.tail_indices()
     decay = np.stack([a - powers / left_index, b - powers / right_index], axis=-1)
     finite: Real = (decay > 0).all(axis=-1)
 
@@ -110,7 +167,10 @@ def _power_means(
         signs = np.where(powers[..., None] % 2, np.sign(deviation), 1)
         return signs, np.where(finite[:, index], logs, -np.inf)
 
-    signs, logs = terms(np.linspace(low, high, 64, axis=-1), np.arange(len(a))[:, None])
+    with held_warnings() as doubts:
+        signs, logs = terms(
+            np.linspace(low, high, 64, axis=-1), np.arange(len(a))[:, None]
+        )
     peak = np.where(finite, logs.max(axis=-1), 0)
     ends = (signs * np.exp(logs - peak[..., None]))[..., [0, -1]]
 
@@ -118,7 +178,7 @@ def _power_means(
         signs, logs = terms(u, index)
         return signs * np.exp(logs - peak[:, index]) * width[index] * np.cosh(u)
 
-    total, error = integrate(integrand, low, high)
+    total, error = integrate(integrand, low, high, 1e-4 if doubts else 1e-13)
     total = total + np.where(finite, (ends / decay).sum(axis=-1), 0)
     # The remainder is exact for a pure power tail. Compare its rate with the one seen.
     step = width[:, None] * np.diff(np.sinh(np.linspace(low, high, 64, axis=-1)))
@@ -133,52 +193,17 @@ def _power_means(
     errors = np.exp(log_unit) * (
         error[1:] + 4 * EPS * (4 + np.abs(log_unit)) * np.maximum(np.abs(total[1:]), 1)
     )
+    natural = np.exp(log_unit) * np.maximum(np.abs(total[1:]), 1)
+    natural += np.where(
+        powers[1:] == 1,
+        np.abs(centre),
+        1e-7 * np.abs(centre) * natural ** (1 - 1 / powers[1:]),
+    )
     left, right = np.where(decay[1:] > 0, 0, np.inf).transpose(2, 0, 1)
     divergent = right + np.where(powers[1:] % 2, -left, left)
     return (
         centre,
         np.where(finite[1:], roots, divergent),
         np.where(finite[1:], errors, np.nan),
+        finite[1:] & ~(errors <= _DOUBTFUL * natural),
     )
-
-
-def summary(law: Law, count: int = 4) -> list[Array]:
-    """Return the first `count` of mean, variance, skewness and excess kurtosis.
-
-    As in SciPy, a divergent mean or variance is infinite, and the others are NaN.
-    """
-    base, loc, scale = unscaled(law)
-    means = power_means(base, range(1, count + 1))
-    centre, first, *higher = (
-        x.reshape(base.shape) for x in (means.centre, *means.roots)
-    )
-    results = [loc + scale * (centre + first)]
-    if count > 1:
-        unit = higher[0]
-        shift = first / unit
-        variance = 1 - shift**2
-        results.append(np.where(np.isinf(unit), np.inf, variance * (scale * unit) ** 2))
-    if count > 2:
-        third = np.where(np.isinf(higher[1]), np.nan, (higher[1] / unit) ** 3)
-        results.append((third - 3 * shift + 2 * shift**3) / variance**1.5)
-    if count > 3:
-        fourth = np.where(np.isinf(higher[2]), np.nan, (higher[2] / unit) ** 4)
-        central = fourth - 4 * shift * third + 6 * shift**2 - 3 * shift**4
-        results.append(central / variance**2 - 3)
-    return [np.broadcast_to(x, law.shape).copy() for x in results]
-
-
-def entropy(law: Law) -> float:
-    """Return the differential entropy of a law with scalar parameters."""
-    base, _, scale = unscaled(law)
-
-    def integrand(t: Array, index: Array) -> Array:
-        weight = np.exp(-softplus(t) - softplus(-t))
-        values = -base.log_density(base.from_log_odds(t))
-        # Far out, a quantile may round onto an end of the support.
-        return np.where(np.isfinite(values) | (weight > 1e-11), values * weight, 0)[
-            None
-        ]
-
-    total, _ = integrate(integrand, np.array([-45.0]), np.array([45.0]))
-    return float(total[0, 0] + np.log(scale))

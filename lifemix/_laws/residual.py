@@ -1,19 +1,21 @@
 """The law of the time left at an age, for any law."""
 
 import numpy as np
+from scipy.special import exprel, softplus
 
-from .._numerics.floats import TINY
-from .._numerics.quadrature import short_average
+from .._numerics.floats import TINY, log_expm1, log_expm1_exp
 from .._numerics.roots import solve
+from .._runtime.cautions import held_warnings
 from .._runtime.checks import require
 from .._typing import Array, Real
+from .bulk import evaluate
 from .hazard_law import HazardLaw
-from .law import Law
+from .law import CANCELLING, Foreign, Law
 from .scaled import Scaled, scaled, unscaled
 from .targets import AgedWeibull, Lomax, Weibull
 
-# H(age + x) - H(age) keeps 12 digits down to this share of H(age).
-_CANCELLING = 2e-4
+_UNDERFLOWING = -600.0  # log-odds below which the cumulative hazard equals the odds
+_FOREIGN_NOISE = 1e-6  # in a hazard that may have been found by differences
 
 
 def aged_weibull(c: Real, eta: Real, age: Real) -> Law:
@@ -28,11 +30,13 @@ def check_age(law: Law, age: Real) -> None:
     rule = "be one that some units survive to"
     require("age", age, age < law.support()[1], f"{rule}, below the end of the support")
     if not isinstance(unscaled(law)[0], Weibull | AgedWeibull | Lomax):
+        with held_warnings():
+            spent = evaluate(law, "cumulative_hazard", np.asarray(age))
         require(
             "age",
             age,
-            law.cumulative_hazard(age) < np.inf,
-            f"{rule}, with a log density that does not underflow",
+            spent < np.inf,
+            f"{rule}, where the tail has not underflowed or run out of digits",
         )
 
 
@@ -49,6 +53,8 @@ def time_left(law: Law, age: Real) -> Law:
         left = aged_weibull(base.c, base.eta, base.age + reached)
     elif isinstance(base, Lomax):
         left = Scaled(base, 0.0, 1 + reached)
+    elif isinstance(base, Residual):
+        left = Residual(base.parent, base.age + reached)
     else:
         left = Residual(base, reached)
     return scaled(left, wait, scale)
@@ -59,11 +65,16 @@ class Residual(HazardLaw):
 
     def __init__(self, parent: Law, age: Real) -> None:
         self.parent, self.age = parent, age
-        self._spent = parent.cumulative_hazard(age)
-        self._first_rate = parent.hazard(age)
+        # Any doubt about these is raised again by the values that it spoils.
+        with held_warnings() as doubts:
+            self._spent = parent.cumulative_hazard(age)
+        with held_warnings():
+            self._log_first_rate = parent.log_hazard(age)
         # What the rounding of H(age) and of age + x are relative to.
-        slope = np.nan_to_num(np.abs(age) * self._first_rate, posinf=0)
-        self._size = np.where(self._spent > 0, self._spent + slope, 0)
+        slope = np.nan_to_num(np.abs(age) * np.exp(self._log_first_rate), posinf=0)
+        # Where the tail is in doubt, the hazard is too noisy to be worth integrating.
+        hopeless = bool(doubts) and not self.shape and self._spent > 1
+        self._size = (self._spent + slope) * (not hopeless)
 
     def support(self) -> tuple[Real, Real]:
         return 0.0, self.parent.support()[1] - self.age
@@ -71,53 +82,81 @@ class Residual(HazardLaw):
     def tail_indices(self) -> tuple[Real, Real]:
         return np.inf, self.parent.tail_indices()[1]
 
+    def ceiling(self) -> Real:
+        if np.all(self.parent.ceiling() == np.inf):
+            return np.inf
+        return log_expm1(self._cumulative(np.full(self.shape, np.inf)))
+
     def _cumulative(self, x: Real) -> Real:
         h = self.parent.cumulative_hazard(self.age + x) - self._spent
-        short = (h < _CANCELLING * self._size) & (x > 0) & self._smooth_up_to(x)
-        return self._mend(np.where(short, np.nan, h), x, Residual._integrate)
+        return self.parent.uncancel(
+            h, self.age, x, self._size * self._clear_of_the_end(x)
+        )
 
-    def _smooth_up_to(self, x: Real) -> Real:
-        """Tell whether `x` is short against the distance to either end of the support."""
-        lower, upper = self.parent.support()
-        return x < 0.05 * np.minimum(self.age - lower, upper - self.age)
-
-    def _integrate(self, x: Array) -> Array:
-        integral = x * short_average(self.parent.hazard, self.age, x)
-        difference = self.parent.cumulative_hazard(self.age + x) - self._spent
-        # Across a jump in the hazard the rule fails, and the difference is better.
-        agree = np.abs(integral - difference) <= 1e-12 * self._size
-        return np.where(agree, integral, difference)
+    def _clear_of_the_end(self, x: Real) -> Real:
+        """Tell whether `x` is short against what remains of the support."""
+        return ~(x > 0.05 * (self.parent.support()[1] - self.age))
 
     def _from_cumulative(self, h: Real) -> Real:
         x = self.parent.inverse_cumulative_hazard(self._spent + h) - self.age
-        short = (h < _CANCELLING * self._size) & self._smooth_up_to(x)
-        return self._mend(np.where(short, np.nan, np.maximum(x, 0)), h, Residual._solve)
-
-    def _solve(self, h: Array) -> Array:
-        def equation(x: Array, index: Array) -> tuple[Array, Array]:
-            law = self.take(valid[index])
-            value = law._cumulative(x)
-            return np.log(value), np.exp(law._log_rate(x)) / value
-
-        valid = np.flatnonzero(h > 0)
-        x = h / self._first_rate
-        upper = self.take(valid).support()[1]
-        x[valid] = solve(
-            equation, np.log(h[valid]), np.minimum(x[valid], upper / 2), 0.0, upper
-        )
-        return x
+        short = (h < CANCELLING * self._size) & self._clear_of_the_end(x)
+        plain = np.where(short, np.nan, np.maximum(x, 0))
+        return self._mend(plain, h, lambda law, h: law._solve(np.log(h)))
 
     def _log_rate(self, x: Real) -> Real:
         return self.parent.log_hazard(self.age + x)
 
     def _log_cumulative(self, x: Real) -> Real:
         h = self._cumulative(x)
-        linear = np.where(x == 0, -np.inf, np.log(x) + self._log_rate(x))
-        return np.where(h < TINY, linear, np.log(h))
+        plain = np.where(x == 0, -np.inf, np.where(h < TINY, np.nan, np.log(h)))
+        return self._mend(plain, x, Residual._log_of_tiny_cumulative)
+
+    def _log_of_tiny_cumulative(self, x: Array) -> Array:
+        age = np.broadcast_to(self.age, x.shape)
+        before, after = self.parent.log_odds(age), self.parent.log_odds(age + x)
+        log_h = after + np.log(-np.expm1(before - after))
+        apart = (after < _UNDERFLOWING) & (after > before * (1 - CANCELLING))
+        if (close := ~apart & (x > 0)).any():
+            log_h[close] = self.parent.where(close).log_hazard_over(
+                age[close], x[close]
+            )
+        return log_h
 
     def _from_log_cumulative(self, log_h: Real) -> Real:
         h = np.exp(log_h)
-        tiny = (h < TINY) & (self._size > 0)
-        x = self._from_cumulative(np.where(tiny, np.nan, h))
-        x = np.where(tiny, np.exp(log_h - np.log(self._first_rate)), x)
-        return np.where(log_h == -np.inf, 0, x)
+        x = self._from_cumulative(np.where(h < TINY, np.nan, h))
+        return self._mend(np.where(log_h == -np.inf, 0, x), log_h, Residual._solve)
+
+    def _solve(self, log_h: Array) -> Array:
+        """Return the points with these small cumulative hazards, by Newton's method."""
+        x = np.exp(log_h - self._log_first_rate)
+        wanted = (x > 0) | np.isfinite(log_h) & ~np.isfinite(self._log_first_rate)
+        law, target = self.where(wanted), log_h[wanted]
+        if not len(target):
+            return x
+
+        def equation(x: Array, index: Array) -> tuple[Array, Array]:
+            part = law.take(index)
+            value = part._log_cumulative(x)
+            # In the log of x, where a power of x is a line.
+            slope = np.exp(part._log_rate(x) - value)
+            return value, slope / exprel((target[index] - value) / (slope * x))
+
+        upper, noise = law.support()[1], _FOREIGN_NOISE * law.holds(Foreign)
+        with held_warnings():
+            start = np.clip(law._start(target, x[wanted]), 5e-324, upper / 2)
+        x[wanted] = solve(equation, target, start, 0.0, upper, noise)
+        return x
+
+    def _start(self, log_h: Array, linear: Array) -> Array:
+        """Return the parent's own answer where it has digits, and else the `linear` one."""
+        before = self.parent.log_odds(np.broadcast_to(self.age, log_h.shape))
+        after = np.logaddexp(before, log_expm1_exp(log_h) + softplus(before))
+        x = self.parent.from_log_odds(after) - self.age
+        sharp = (after - before > 1e-9 * (1 + np.abs(after))) & (
+            x > 1e-9 * np.abs(self.age)
+        )
+        usable = (linear > 0) & (linear < np.inf)
+        return np.where(
+            sharp, x, np.where(usable, linear, np.fmax(x, np.spacing(np.abs(self.age))))
+        )

@@ -10,6 +10,8 @@ from .law import Law
 class Scaled(Law):
     """The law of ``loc + scale * base``."""
 
+    cost = 0
+
     def __init__(self, base: Law, loc: Real, scale: Real) -> None:
         self.base, self.loc, self.scale = base, loc, scale
         self._shifted = not (isinstance(loc, float) and loc == 0)
@@ -70,6 +72,9 @@ class Scaled(Law):
             return draws
         # Adding loc can round a draw onto the threshold, where a density is 0 or inf.
         return strictly_above(draws, self.support()[0])
+
+    def samples_by_inversion(self) -> bool:
+        return self.base.samples_by_inversion()
 
     def quantile_cost(self) -> float:
         return self.base.quantile_cost()

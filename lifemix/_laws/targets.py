@@ -1,12 +1,15 @@
 """The Weibull, Lomax and log-logistic laws."""
 
 import numpy as np
-from scipy.special import softplus, xlogy
+from scipy.special import gamma, gammaincc, softplus, xlogy
 
-from .._numerics.floats import log_expm1_exp, log_mean_decay, log_softplus, trusted
+from .._numerics.floats import EPS, log_expm1_exp, log_mean_decay, log_softplus, trusted
 from .._typing import Real
 from .hazard_law import HazardLaw
 from .law import Law
+
+# From this cumulative hazard on, so many terms of the series for a mean are exact.
+_ASYMPTOTIC, _TERMS = 200, 12
 
 
 class Weibull(HazardLaw):
@@ -14,6 +17,9 @@ class Weibull(HazardLaw):
 
     def __init__(self, c: Real) -> None:
         self.c = c
+
+    def known_mean(self) -> Real:
+        return trusted(gamma(1 + 1 / self.c))
 
     def _cumulative(self, x: Real) -> Real:
         return np.power(trusted(x), self.c)
@@ -53,6 +59,9 @@ class Lomax(HazardLaw):
     def tail_indices(self) -> tuple[Real, Real]:
         return np.inf, self.c
 
+    def known_mean(self) -> Real:
+        return 1 / np.maximum(self.c - 1, 0)
+
     def _cumulative(self, x: Real) -> Real:
         return self.c * np.log1p(x)
 
@@ -78,6 +87,17 @@ class AgedWeibull(HazardLaw):
     def __init__(self, c: Real, eta: Real, age: Real) -> None:
         self.c, self.eta, self.age = c, eta, age
         self._spent = trusted(np.power(trusted(age / eta), c))
+
+    def known_mean(self) -> Real:
+        # It is eta exp(H) Gamma(1 / c, H) / c, where H has been spent.
+        a, spent = 1 / self.c, np.where(self.age == 0, 0, self._spent)
+        young = np.exp(spent) * trusted(gammaincc(a, spent)) * gamma(1 + a)
+        term = series = 1.0
+        for k in range(1, _TERMS):
+            term = term * (a - k) / spent
+            series = series + term
+        old = np.where(np.abs(term) < EPS, self.age * a / spent * series, np.nan)
+        return trusted(np.where(spent < _ASYMPTOTIC, self.eta * young, old))
 
     def _cumulative(self, x: Real) -> Real:
         growth = self.c * np.log1p(trusted(x / self.age))

@@ -1,12 +1,14 @@
 """Objects whose parameters may be arrays."""
 
 import math
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Hashable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .._typing import Array
+
+_Part = TypeVar("_Part")
 
 
 class Parametrised:
@@ -19,20 +21,21 @@ class Parametrised:
     def shape(self) -> tuple[int, ...]:
         """The broadcast shape of the parameters."""
         shapes = {p.shape for p in _parts(self) if isinstance(p, np.ndarray) and p.ndim}
-        return np.broadcast_shapes(*shapes) if shapes else ()
+        if len(shapes) < 2:
+            return shapes.pop() if shapes else ()
+        return np.broadcast_shapes(*shapes)
 
     def holds(self, kind: type) -> bool:
         """Tell whether this object, or one inside it, is of that `kind`."""
         return any(isinstance(part, kind) for part in _parts(self))
 
-    def fingerprint(self) -> tuple[object, ...]:
-        """Return a key that objects of the same classes and scalar parameters share."""
-        return tuple(
-            type(part)
-            if isinstance(part, Parametrised | tuple)
-            else np.asarray(part).tobytes()
-            for part in _parts(self)
-        )
+    def parts(self, kind: type[_Part]) -> list[_Part]:
+        """Return all that is of that `kind` among this object and those inside it."""
+        return [part for part in _parts(self) if isinstance(part, kind)]
+
+    def fingerprint(self) -> Hashable | None:
+        """Return a key that equal objects share; None if a part cannot be compared."""
+        return _fingerprint((type(self), *vars(self).values()))
 
     def elements(self) -> Array:
         """Return the flat index of each element, in the parameters' shape."""
@@ -51,11 +54,26 @@ class Parametrised:
         return self.take(np.broadcast_to(self.elements(), mask.shape)[mask])
 
 
-def _parts(value: Any) -> Iterator[Any]:
-    yield value
-    if isinstance(value, Parametrised | tuple):
-        for part in value if isinstance(value, tuple) else vars(value).values():
-            yield from _parts(part)
+def _parts(whole: Parametrised) -> list[Any]:
+    parts: list[Any] = [whole]
+    for part in parts:  # which grows as it is read
+        if isinstance(part, Parametrised):
+            parts.extend(vars(part).values())
+        elif isinstance(part, tuple):
+            parts.extend(part)
+    return parts
+
+
+def _fingerprint(value: Any) -> Hashable | None:
+    if isinstance(value, Parametrised):
+        return value.fingerprint()
+    if isinstance(value, tuple):
+        keys = tuple(map(_fingerprint, value))
+        return None if None in keys else keys
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, value.tobytes()
+    comparable = (float, int, str, type, np.generic, type(None))
+    return (value,) if isinstance(value, comparable) else None
 
 
 def _take(value: Any, shape: tuple[int, ...], index: Any) -> Any:

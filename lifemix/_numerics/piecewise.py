@@ -1,9 +1,12 @@
-"""A smooth function of positive floats, as one short polynomial in each of many cells.
+"""A function as one short polynomial in each of many cells, every one of them checked.
 
 The leading bits of a float name its cell, and the rest give its place there. So cells
-are narrow near 0, where a law behaves like a power, and finding one takes no logarithm.
+are narrow near an origin, where a law behaves like a power, and finding one takes no
+logarithm. The function is evaluated only on a few long pieces, at a high degree. A piece
+that passes its check is then cut into cells by algebra alone; one that fails is split.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,74 +14,117 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from .._typing import Array
 from .floats import EPS
+from .loops import TERMS, Layout, read_table
 
-_MAX_CELLS = 6000
-_DEGREE = 5
-_NODE_BITS = 20  # nodes have so few bits that in every cell they are floats
-# Two more nodes than a polynomial needs, to measure what it leaves out.
-_NODES = np.rint((1 + chebyshev.chebpts1(_DEGREE + 3)) / 2 * 2**_NODE_BITS)
-_TO_SERIES = np.linalg.inv(
-    chebyshev.chebvander(2 * _NODES / 2**_NODE_BITS - 1, _DEGREE + 2)
-)
-_TO_POWERS = np.transpose(
+# The ends are among the nodes, so that no kink hides beside them. The nodes have so few
+# bits that in every piece they are floats.
+_NODE_BITS = 20
+_NODES = np.rint((1 + chebyshev.chebpts2(25)) / 2 * 2**_NODE_BITS).astype(np.int64)
+_PLACES = _NODES / 2**_NODE_BITS
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _PLACES - 1, len(_NODES) - 1))
+_KEPT = 22  # terms of a piece's series; the others measure its error
+_TO_POWERS = np.array(
     [
         np.pad(
-            Chebyshev.basis(j, [0, 1]).convert(kind=Polynomial).coef, (0, _DEGREE - j)
+            Chebyshev.basis(j, [0, 1]).convert(kind=Polynomial).coef, (0, TERMS - 1 - j)
         )
-        for j in range(_DEGREE + 1)
+        for j in range(TERMS)
     ]
 )
-_TOLERANCE = 2 * EPS
-_SMALLEST = 1e-200  # leaves room to divide a coefficient by 2 ** (52 * _DEGREE)
+_PIECE_BITS = 6  # a first piece has 64 cells, or one octave if that is less
+_SPLIT_BITS = 2
+_TOLERANCE = 4 * EPS
+_STEEPEST = 512  # the most that a function's condition number may excuse
+_SMALLEST = 1e-280
 
 
 class Piecewise:
-    """`function` from `low` to `high`, to within rounding; NaN where it cannot be."""
+    """`function` from `low` to `high`, in at most so many `cells`, wherever it can be.
+
+    A piece passes if it is exact to rounding, or if what remains is the function's own
+    `noise`. Unless told to `keep_flat` pieces, it leaves out those that barely move,
+    where a polynomial through the rounded steps would overshoot.
+    """
 
     def __init__(
-        self, function: Callable[[Array], Array], low: float, high: float
+        self,
+        function: Callable[[Array], Array],
+        low: float,
+        high: float,
+        origin: float = 0.0,
+        cells: int = 2200,
+        noise: float = 5e-14,
+        keep_flat: bool = False,
     ) -> None:
-        start, end = np.array([low, high]).view(np.int64).tolist()
-        self._shift = min(
-            max(((end - start) // _MAX_CELLS).bit_length(), _NODE_BITS), 52
-        )
-        # The two cells that hold the ends are left out: a kink may lie just beyond.
-        self._first = start >> self._shift
-        cells = np.arange(self._first + 1, end >> self._shift)
-        nodes = _NODES.astype(np.int64)[:, None] << self._shift - _NODE_BITS
-        x = ((cells << self._shift) + nodes).view(float)
-        table = _fit(x, function(x))
-        table *= 0.5 ** (self._shift * np.arange(_DEGREE + 1.0))[:, None]
-        # A cell of NaN at each end catches whatever is out of range.
-        self._table = np.pad(table[::-1], [(0, 0), (1, 1)], constant_values=np.nan)
+        self._noise, self._keep_flat = noise, keep_flat
+        start, end = np.array([low - origin, high - origin]).view(np.int64).tolist()
+        shift = min(max(((end - start) // cells).bit_length(), _NODE_BITS), 52)
+        first, last = start >> shift, end >> shift
+        level = min(shift + _PIECE_BITS, 52) - shift  # a piece has 2 ** level cells
+        pieces = np.arange(first >> level, (last >> level) + 1)
+        self.layout = Layout(int(pieces[0]) << level, shift, origin=origin)
+        self.table = np.full((len(pieces) << level, TERMS), np.nan)
+        self.errors = np.zeros(len(self.table))
+        while len(pieces):
+            offsets = _NODES << shift + level - _NODE_BITS
+            x = ((pieces[:, None] << shift + level) + offsets).view(float) + origin
+            failed = pieces[self._fit(pieces, level, x, function(x))]
+            if level == 0:
+                break
+            bits = min(_SPLIT_BITS, level)
+            level -= bits
+            pieces = ((failed[:, None] << bits) + np.arange(1 << bits)).ravel()
+            pieces = pieces[(first >> level <= pieces) & (pieces <= last >> level)]
+
+    def edges(self) -> Array:
+        """Return the bounds of the cells."""
+        first, shift = self.layout[:2]
+        leading = first + np.arange(len(self.table) + 1, dtype=np.int64)
+        return (leading << shift).view(float) + self.layout.origin
 
     def __call__(self, x: Array) -> Array:
-        bits = x.view(np.int64)
-        cell = bits >> self._shift
-        cell -= self._first
-        return horner(self._table, cell, (bits & (1 << self._shift) - 1).astype(float))
+        """Return the values at `x`, and NaN where there is none."""
+        values = np.array(x, float).ravel()
+        values[read_table(self.table, self.layout, values, values)] = np.nan
+        return values.reshape(np.shape(x))
+
+    def _fit(self, pieces: Array, level: int, x: Array, y: Array) -> Array:
+        """Store the cells of the pieces that pass. Mark those that a split may cure."""
+        middle = y[:, len(_NODES) // 2, None]
+        # Unlike a BLAS product, einsum gives the same bits on any number of threads.
+        series = np.einsum("pn,kn->pk", y - middle, _TO_SERIES)
+        change = np.ptp(y, axis=1)
+        left_out = np.abs(series[:, _KEPT:]).sum(axis=1)
+        # Rounding x moves y too, so the function itself is no better than this unit.
+        stretch = np.minimum(np.abs(x).max(axis=1) / (x[:, -1] - x[:, 0]), _STEEPEST)
+        size = np.abs(y).min(axis=1)
+        unit = size + stretch * np.abs(np.diff(y) / np.diff(_PLACES)).min(axis=1)
+
+        levelled = np.abs(series[:, _KEPT - 8 : _KEPT - 5]).sum(axis=1) < 30 * left_out
+        allowed = unit * np.where(levelled, self._noise, _TOLERANCE)
+        passed = (left_out <= allowed) & (change <= 8 * unit)
+        moving = (change > 1e-10 * size * 2**level + _SMALLEST) | self._keep_flat
+        rows = np.flatnonzero(passed & moving)
+
+        cut = np.einsum("pk,kcj->pcj", series[rows, :_KEPT], _cutter(level))
+        table, dropped = cut[..., :TERMS], np.abs(cut[..., TERMS:]).sum(axis=-1)
+        table[..., 0] += middle[rows]
+        table[dropped > np.maximum(_TOLERANCE * unit, left_out)[rows, None]] = np.nan
+        cells = (
+            (pieces[rows, None] << level) + np.arange(1 << level) - self.layout.first
+        )
+        self.table[cells], self.errors[cells] = table, left_out[rows, None] + dropped
+        finite = np.isfinite(y)
+        return ~passed & finite.any(axis=1) & ~(change == 0)
 
 
-def horner(table: Array, cell: Array, place: Array) -> Array:
-    """Evaluate polynomials that stand in the columns of `table`, highest power first."""
-    y = table[0].take(cell, mode="clip")
-    for coefficients in table[1:]:
-        y *= place
-        y += coefficients.take(cell, mode="clip")
-    return y
-
-
-def _fit(x: Array, y: Array) -> Array:
-    """Return each column's polynomial on [0, 1], lowest power first; NaN if inexact."""
-    # Unlike a BLAS product, einsum gives the same bits on any number of threads.
-    series = np.einsum("ij,jk", _TO_SERIES, y - y[0])
-    table = np.einsum("ij,jk", _TO_POWERS, series[: _DEGREE + 1])
-    table[0] += y[0]
-    error = np.abs(series[_DEGREE + 1 :]).sum(axis=0)
-    size, change = np.abs(y[0]), np.abs(y[-1] - y[0])
-    # Rounding x moves y too. The cap keeps a very steep function from excusing much.
-    leverage = change * np.minimum(x[0] / (x[-1] - x[0]), 512)
-    exact = error <= _TOLERANCE * (size + leverage)
-    # Where y is all but flat, a polynomial through its rounded steps would overshoot.
-    moving = change > 1e-10 * size + _SMALLEST
-    return np.where(exact & moving, table, np.nan)
+@functools.cache
+def _cutter(level: int) -> Array:
+    """Return the map from a piece's series to its cells' powers, and two terms dropped."""
+    nodes = chebyshev.chebpts1(TERMS + 2)
+    inside = (2 * np.arange(1 << level)[:, None] + 1 + nodes) / 2**level - 1
+    values = chebyshev.chebvander(inside, _KEPT - 1)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, TERMS + 1))
+    series = np.einsum("jn,cnk->kcj", to_series, values)
+    powers = np.einsum("kcj,ji->kci", series[..., :TERMS], _TO_POWERS)
+    return np.concatenate([powers, series[..., TERMS:]], axis=-1)

@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._typing import Array, Real
+from .blocks import slices
 
-_TOLERANCE = 1e-13
+_AT_ONCE = 256  # adaptive integrals; bounds the memory
 _FIRST_PANELS = 12
+_NOISE = 1e-9  # of an integral, in one panel
 _MAX_HALVINGS = 40  # enough to close in on a jump
 _MAX_PANELS = 400  # per integral and round; more than this is chasing rounding noise
 
@@ -26,8 +28,8 @@ def _clenshaw_curtis(intervals: int) -> tuple[Array, Array]:
 
 
 # A rule that includes its ends cannot overlook a kink beside them, as Gauss's can.
-_NODES, _WEIGHTS = _clenshaw_curtis(32)
-_COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
+NODES, WEIGHTS = _clenshaw_curtis(32)
+COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _CUBIC_WEIGHTS = _GAUSS_WEIGHTS * (5 * _GAUSS_NODES**3 - 3 * _GAUSS_NODES)
@@ -57,22 +59,50 @@ def log_integral(
     values = np.exp(logs - peak)
     mean = (values * _GAUSS_WEIGHTS).sum(axis=1) / 2
     cubic = np.abs((values * _CUBIC_WEIGHTS).sum(axis=1))
-    rough = np.flatnonzero(cubic > _SMOOTH * mean)
-    if len(rough):
+    # A span of a few floats looks rough only because its nodes are rounded.
+    rounding = (
+        4 * np.ptp(values, axis=1) * np.minimum(np.spacing(np.abs(start)) / span, 1)
+    )
+    rough = np.flatnonzero((cubic > _SMOOTH * mean + rounding) | (mean == 0))
+    result = peak[:, 0] + np.log(mean)
 
-        def integrand(u: Array, index: Array) -> Array:
-            # In the log of the distance, a zero or a pole at the start is smooth.
-            row = rough[index]
-            logs = log_function(start[row] + span[row] * np.exp(u), row)
-            return np.nan_to_num(np.exp(logs - peak[row, 0] + u), posinf=0)[None]
+    def log_integrand(u: Array, row: Array) -> Array:
+        # In the log of the distance, a zero or a pole at the start is smooth.
+        # The ends themselves are left out, as they may belong to a neighbouring piece.
+        low, high = start[row], start[row] + span[row]
+        x = np.clip(
+            low + span[row] * np.exp(u),
+            np.nextafter(low, high),
+            np.nextafter(high, low),
+        )
+        logs = log_function(x, row) + u
+        return np.where(logs < np.inf, logs, -np.inf)
 
-        ends = np.full(len(rough), _NEAREST), np.zeros(len(rough))
-        mean[rough] = integrate(integrand, *ends)[0][0]
-    return np.log(span) + peak[:, 0] + np.log(mean)
+    for block in slices(len(rough), _AT_ONCE):
+        result[rough[block]] = _adaptive_log_integral(log_integrand, rough[block])
+    return np.log(span) + result
+
+
+def _adaptive_log_integral(
+    log_integrand: Callable[[Array, Array], Array], rows: Array
+) -> Array:
+    trials = log_integrand(np.linspace(_NEAREST, 0, 121), rows[:, None])
+    peak = np.maximum(trials.max(axis=1), -1e300)
+
+    def integrand(u: Array, index: Array) -> Array:
+        return np.exp(np.minimum(log_integrand(u, rows[index]) - peak[index], 600))[
+            None
+        ]
+
+    ends = np.full(len(rows), _NEAREST), np.zeros(len(rows))
+    return peak + np.log(integrate(integrand, *ends, tolerance=1e-11)[0][0])
 
 
 def integrate(
-    integrand: Callable[[Array, Array], Array], low: Array, high: Array
+    integrand: Callable[[Array, Array], Array],
+    low: Array,
+    high: Array,
+    tolerance: float = 1e-13,
 ) -> tuple[Array, Array]:
     """Return integrals and their errors, each of shape (components, len(low)).
 
@@ -88,19 +118,24 @@ def integrate(
         return np.array([np.bincount(index, row, count) for row in panels])
 
     total = error = magnitude = np.zeros(count)
+    before = np.full(len(index), np.inf)  # the error of each panel's parent
     for halvings in range(_MAX_HALVINGS + 1):
-        values = integrand(start[:, None] + width[:, None] * _NODES, index[:, None])
-        fine = values @ _WEIGHTS * width
-        gap = np.abs(fine - values[..., ::2] @ _COARSE_WEIGHTS * width)
-        allowed = _TOLERANCE * (magnitude + gather(np.abs(fine)))
-        split = (gap > allowed[:, index]).any(axis=0) & (halvings < _MAX_HALVINGS)
+        values = integrand(start[:, None] + width[:, None] * NODES, index[:, None])
+        fine = values @ WEIGHTS * width
+        gap = np.abs(fine - values[..., ::2] @ COARSE_WEIGHTS * width)
+        size = (magnitude + gather(np.abs(fine)))[:, index]
+        error_share = np.fmax.reduce(gap / size, axis=0)
+        # At a kink one half improves. If neither does, the error is the integrand's noise.
+        stalled = (error_share > before / 30) & (error_share < _NOISE)
+        stalled &= np.roll(stalled, len(stalled) // 2)
+        split = (error_share > tolerance) & ~stalled & (halvings < _MAX_HALVINGS)
         split &= np.bincount(index, split, count)[index] <= _MAX_PANELS
         kept = np.where(split, 0, fine)
         total, magnitude = total + gather(kept), magnitude + gather(np.abs(kept))
         error = error + gather(np.where(split, 0, gap))
         if not split.any():
             break
-        half = width[split] / 2
+        half, before = width[split] / 2, np.tile(error_share[split], 2)
         start = np.concatenate([start[split], start[split] + half])
         width, index = np.tile(half, 2), np.tile(index[split], 2)
     return total, error

@@ -23,12 +23,14 @@ def solve(
     start: Array,
     low: Real,
     high: Real,
+    noise: float = 0.0,
 ) -> Array:
     """Return the vector x at which increasing functions reach `target`.
 
     ``function(x, index)`` gives the values and slopes of the functions that are still
     unsolved. The values should be logarithms, since the tolerance on them is absolute.
-    `low` and `high` bracket the roots, and may be infinite.
+    `low` and `high` bracket the roots, and may be infinite. A residual under `noise` that
+    a step does not halve is taken for the functions' own.
     """
     root = np.empty(target.shape)
     index = np.arange(target.size)
@@ -38,7 +40,10 @@ def solve(
         residual = value - target
         size = np.abs(residual)
         newton = x - residual / slope
-        done = (size <= _CLOSE + 4 * EPS * np.abs(target)) & np.isfinite(newton)
+        done = (size <= _CLOSE + 4 * EPS * np.abs(target)) | (size < noise) & (
+            size > previous / 2
+        )
+        done &= np.isfinite(newton)
         root[index] = newton
         if done.all():
             return root

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.stats import rv_continuous
 
 from .._adapters.naming import spell
-from .._adapters.reading import Native
+from .._adapters.reading import Native, standard_law
 from .._adapters.scipy_private import METHODS, SciPyFrozen, overrides
 from .._laws.bulk import draw, evaluate
 from .._laws.law import Law
-from .._laws.moments import entropy, power_means, summary
 from .._laws.scaled import scaled
+from .._laws.summaries import entropy, raw_moment, summary
 from .._likelihood.axes import Shape
 from .._likelihood.model import Blueprint
 from .._numerics.floats import quietly
@@ -60,7 +60,12 @@ class Family(Native, rv_continuous):
         super().__init__(*args, **{"shapes": names or None, **kwds})
 
     def follows_its_law(self) -> bool:
-        return not any(overrides(self, Family, method) for method in METHODS)
+        whole = self.a in (0, -np.inf) and self.b == np.inf
+        return whole and not any(overrides(self, Family, method) for method in METHODS)
+
+    def _actual_law(self, args: Sequence[Any], named: dict[str, Any]) -> Law:
+        """Return the law at these shapes, as a subclass's hooks may have changed it."""
+        return standard_law(self, *self._shapes(args, named))
 
     def blueprint(self) -> Blueprint:
         """Return what the maximiser needs to fit this family."""
@@ -99,8 +104,21 @@ class Family(Native, rv_continuous):
     def isf(self, q: ArrayLike, *args: Any, **kwds: Any) -> Floats:
         return self._public("isf", q, args, kwds)
 
-    @quietly
     def _public(self, method: str, x: Any, args: Any, kwds: Any) -> Real:
+        if self._has_hook(method):
+            return getattr(rv_continuous, method)(self, x, *args, **kwds)
+        return self._evaluate(method, x, args, kwds)
+
+    def _has_hook(self, method: str) -> bool:
+        """Tell whether a subclass has its own hook, or ends, for SciPy's wrapper to honour."""
+        hook = getattr(self, f"_{method}")
+        cut = self.b < np.inf or self.a > 0
+        return cut or getattr(hook, "__func__", None) is not getattr(
+            Family, f"_{method}"
+        )
+
+    @quietly
+    def _evaluate(self, method: str, x: Any, args: Any, kwds: Any) -> Real:
         shapes, loc, scale = self._parse_args(*args, **kwds)
         law = self._scalar_law(shapes, loc, scale)
         if law is None:
@@ -137,8 +155,15 @@ class Family(Native, rv_continuous):
     @quietly
     def rvs(self, *args: Any, **kwds: Any) -> Real:
         """Draw random variates. The arguments are those of ``rv_continuous.rvs``."""
+        if self._has_hook("rvs") or self._has_hook("ppf"):
+            return rv_continuous.rvs(self, *args, **kwds)
         seed = kwds.pop("random_state", None)
         count = len(self.domains) + 2
+        if len(args) > count + 1:
+            raise TypeError(
+                f"{self.name}.rvs takes its shapes, loc, scale and size by position, but got "
+                f"{len(args)} arguments: pass a seed as random_state="
+            )
         size = kwds.pop("size", None) if len(args) <= count else args[count]
         shapes, loc, scale = self._parse_args(*args[:count], **kwds)
         law = self._scalar_law(shapes, loc, scale)
@@ -194,33 +219,35 @@ class Family(Native, rv_continuous):
         return [_parameter(d, v) for d, v in zip(self.domains, values, strict=True)]
 
     def _pdf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("pdf", x, args, named)
+        return self._evaluate("pdf", x, args, named)
 
     def _logpdf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("logpdf", x, args, named)
+        return self._evaluate("logpdf", x, args, named)
 
     def _cdf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("cdf", x, args, named)
+        return self._evaluate("cdf", x, args, named)
 
     def _logcdf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("logcdf", x, args, named)
+        return self._evaluate("logcdf", x, args, named)
 
     def _sf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("sf", x, args, named)
+        return self._evaluate("sf", x, args, named)
 
     def _logsf(self, x: Any, *args: Any, **named: Any) -> Real:
-        return self._public("logsf", x, args, named)
+        return self._evaluate("logsf", x, args, named)
 
     def _ppf(self, q: Any, *args: Any, **named: Any) -> Real:
-        return self._public("ppf", q, args, named)
+        return self._evaluate("ppf", q, args, named)
 
     def _isf(self, q: Any, *args: Any, **named: Any) -> Real:
-        return self._public("isf", q, args, named)
+        return self._evaluate("isf", q, args, named)
 
     @quietly
     def _rvs(
         self, *args: Any, size: Any = (), random_state: Any = None, **named: Any
     ) -> Real:
+        if self._has_hook("ppf"):
+            return self.ppf(random_state.uniform(size=size), *args, **named)
         return draw(self.law(*self._shapes(args, named)), random_state, tuple(size))
 
     def _shape_info(self) -> list[Shape]:
@@ -234,19 +261,19 @@ class Family(Native, rv_continuous):
         self, *args: Any, moments: str = "mvsk", **named: Any
     ) -> tuple[Real, ...]:
         count = max(map("mvsk".find, moments)) + 1
-        values = summary(self.law(*self._shapes(args, named)), count)
+        values = summary(self._actual_law(args, named), count)
         return (*values, *[None] * (4 - count))
 
     @quietly
     def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
-        law = self.law(*self._shapes(args, named))
+        law = self._actual_law(args, named)
         if n == 0:
             return np.ones(law.shape)
-        return power_means(law, [int(n)], centre=0.0).roots.reshape(law.shape) ** int(n)
+        return raw_moment(law, int(n))
 
     @quietly
     def _entropy(self, *args: Any, **named: Any) -> Real:
-        law = self.law(*self._shapes(args, named))
+        law = self._actual_law(args, named)
         values = [entropy(law.take(i)) for i in law.elements().flat]
         return np.reshape(values, law.shape)
 

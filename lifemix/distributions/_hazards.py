@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._adapters.reading import continuous_law
 from .._laws.bulk import evaluate
-from .._laws.moments import summary
-from .._laws.residual import check_age, time_left
+from .._laws.mean_residual import mean_residual
+from .._laws.residual import check_age
 from .._numerics.floats import quietly
 from .._runtime.checks import finite_array, float_array, require
 from .._typing import Distribution, Floats
@@ -114,6 +114,6 @@ def mean_residual_life(dist: Distribution, age: ArrayLike) -> Floats:
     >>> print(f"{mean_residual_life(stats.weibull_min(2), 30):.6f}")
     0.016657
     """
-    law, ages = continuous_law(dist), finite_array("age", age)[()]
-    check_age(law, ages)
-    return summary(time_left(law, ages), 1)[0][()]
+    law, ages = continuous_law(dist), finite_array("age", age)
+    check_age(law, ages[()])
+    return mean_residual(law, ages)[()]

@@ -125,6 +125,10 @@ class InvGauss3(Family):
         return 0 * k, 1 + 0 * k, k + 0, 5 * k * k / 3
 
     @quietly
+    def _entropy(self, *args: Any, **named: Any) -> Real:
+        return InverseGaussian(*self._shapes(args, named)).entropy()
+
+    @quietly
     def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
         (k,) = self._shapes(args, named)
         cumulants, moments = {2: 1 + 0 * k}, [1 + 0 * k, 0 * k]

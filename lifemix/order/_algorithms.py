@@ -12,11 +12,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._numerics.blocks import WIDE_BLOCK, slices
+from .._numerics.blocks import slices
+from .._numerics.loops import harmonic_sums
 from .._runtime.workers import CHUNK
 from .._typing import (
     Array,
-    FloatArray,
 )
 from ._numbers import Given, Numbers
 
@@ -28,29 +28,29 @@ def recursion(numbers: Numbers, at_risk: Array) -> Array:
     return _accumulate(numbers.exponentials(slice(0, len(at_risk))) / at_risk)
 
 
-def hazard(numbers: Numbers, n: int, ranks: Ranks) -> FloatArray:
+def hazard(numbers: Numbers, n: int, ranks: Ranks) -> Array:
     """Newby; Lurie and Hartley: h[j + 1] = h[j] - log(u[j]) / (n - j)."""
+    if ranks is None:
+        return harmonic_sums(numbers.exponentials(slice(0, n)), float(n))
 
     def increments(j: slice) -> Array:
-        terms = numbers.exponentials(j)
-        for block in slices(j.stop - j.start, WIDE_BLOCK):
-            at_risk = float(n - j.start - block.start)
-            terms[:, block] /= at_risk - np.arange(block.stop - block.start)
-        return terms
+        return numbers.exponentials(j) / (n - np.arange(j.start, j.stop, dtype=float))
 
     return _accumulate(_segment_sums(increments, numbers.rows, n, ranks))
 
 
 def uniform_spacing(numbers: Numbers, n: int, ranks: Ranks) -> Array:
-    """Schucany: U(i) = u[i] ** (1 / i) U(i + 1) from the top, in logarithms."""
-    return np.log1p(1 / np.expm1(_descend(numbers, n, ranks)))
+    """Schucany: U(i) = u[i] ** (1 / i) U(i + 1) from the top. It returns -log U(i).
 
-
-def _descend(numbers: Numbers, n: int, ranks: Ranks) -> Array:
-    """Return -log U(i), which is the hazard recursion seen in a mirror."""
+    That is the hazard recursion seen in a mirror.
+    """
+    if ranks is None:
+        return harmonic_sums(
+            numbers.exponentials(slice(0, n)), float(n), backwards=True
+        )
     if isinstance(numbers, Given):
         numbers = Given(numbers.values[:, ::-1])
-    return hazard(numbers, n, None if ranks is None else n + 1 - ranks[::-1])[:, ::-1]
+    return hazard(numbers, n, n + 1 - ranks[::-1])[:, ::-1]
 
 
 def exponential_spacing(numbers: Numbers, n: int, ranks: Ranks) -> Array:
@@ -107,7 +107,7 @@ def select(values: Array, ranks: Ranks) -> Array:
 
 def pasha(numbers: Numbers, n: int, ranks: Ranks) -> Array:
     """Pasha, Aslam and Akbar: ordered uniforms in the hazard recursion. It is biased."""
-    hazards = _accumulate(_descend(numbers, n, None) / np.arange(n, 0, -1))
+    hazards = _accumulate(uniform_spacing(numbers, n, None) / np.arange(n, 0, -1))
     return hazards if ranks is None else hazards[:, ranks - 1]
 
 
@@ -136,6 +136,7 @@ class Algorithm:
     # How many uniforms it takes for given ranks, from n and those ranks.
     needs: Callable[[int, Array], int]
     holds_all: bool = False  # whether it keeps all n in memory whatever the ranks
+    from_top: bool = False  # whether it returns -log(F) in place of -log(S)
 
     def uniforms(self, n: int, ranks: Ranks) -> int:
         return (
@@ -148,7 +149,7 @@ class Algorithm:
 ALGORITHMS = {
     "hazard": Algorithm(hazard, lambda n, ranks: int(ranks[-1])),
     "uniform_spacing": Algorithm(
-        uniform_spacing, lambda n, ranks: n + 1 - int(ranks[0])
+        uniform_spacing, lambda n, ranks: n + 1 - int(ranks[0]), from_top=True
     ),
     "exponential_spacing": Algorithm(exponential_spacing, lambda n, ranks: n + 1),
     "beta": Algorithm(beta, lambda n, ranks: len(ranks)),

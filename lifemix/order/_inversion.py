@@ -2,29 +2,24 @@
 
 import numpy as np
 
+from .._laws.bulk import evaluate
 from .._laws.law import Law
-from .._laws.lookup import lookup
-from .._numerics.blocks import WIDE_BLOCK, slices
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
 
-def invert(law: Law, hazards: Array) -> Array:
+def invert(law: Law, hazards: Array, from_top: bool = False) -> Array:
     """Overwrite rows of ascending hazards with the law's values, and return them.
 
-    With array parameters, successive rows take the law's elements in turn.
+    Those `from_top` are -log(F), and descend. With array parameters, successive rows
+    take the law's elements in turn.
     """
-    rows, width = hazards.shape
-    elements = law.elements().size
-    table = lookup(law, "inverse_cumulative_hazard", hazards, hazards.size)
-    for band in slices(rows, WIDE_BLOCK // width):
-        part = law
-        if law.shape:
-            part = law.take(np.arange(band.start, band.stop)[:, None] % elements)
-        inverse = table or part.inverse_cumulative_hazard
-        for columns in slices(width, WIDE_BLOCK):
-            hazards[band, columns] = inverse(hazards[band, columns])
+    method = "inverse_reversed_hazard" if from_top else "inverse_cumulative_hazard"
+    hazards = np.ascontiguousarray(hazards)
+    if hazards.size:
+        by_element = hazards.reshape(-1, law.elements().size, hazards.shape[1])
+        evaluate(
+            law.take(law.elements().reshape(-1, 1)), method, by_element, overwrite=True
+        )
     # Rounding in a quantile function can swap values that are a few floats apart.
     if (hazards[:, 1:] < hazards[:, :-1]).any():
         np.maximum.accumulate(hazards, axis=1, out=hazards)

@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._adapters.continuous import Adapted
 from .._adapters.reading import single_law
 from .._laws.law import Law
-from .._laws.moments import beta_centre, next_reach, power_means, reach
+from .._laws.moments import (
+    beta_centre,
+    check_integrable,
+    next_reach,
+    power_means,
+    reach,
+)
 from .._laws.scaled import unscaled
 from .._laws.tabulated import Tabulated
 from .._numerics.floats import EPS
@@ -24,6 +29,7 @@ from .._typing import (
 from ._covariance import Marginals, covariances, extent
 
 _TARGET = 1e-10  # of the spread of each order statistic
+_WORTH_A_TABLE = 1000  # nanoseconds a quantile
 _NOISE_MARGIN = 30  # an error estimate magnifies noise; refining below this chases it
 _SUM_ROUNDING = 2e-13  # relative, of a double sum over a table: about 1000 EPS
 
@@ -182,6 +188,8 @@ def assemble(
 
 
 def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
+    check_has_moments(law)
+    check_integrable(law)
     a, b = 1.0 * ranks, 1.0 * (n - ranks + 1)  # rank i is Q(Beta(a, b))
     base = _quick_quantiles(unscaled(law)[0], a, b)
     means = power_means(base, [1, 2], a, b)
@@ -195,7 +203,7 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     decay = tail_decay(indices, n, ranks)
     tolerance[np.minimum(*decay) <= 0] = np.nan
 
-    known = Marginals(base, n, ranks, mean, _reach(base))
+    known = Marginals(base, n, ranks, mean, _reach(base, a, b))
     cov, cov_error = (upper + upper.T for upper in covariances(known, tolerance / 2))
     share = 4 * _share_beyond(known.reach, beta_centre(a, b)[0], decay) + _SUM_ROUNDING
     size = np.abs(cov) + np.outer(spread, spread)
@@ -209,17 +217,29 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     return assemble(law, n, ranks, indices, values)
 
 
-def _reach(law: Law) -> tuple[float, float]:
-    low, high = reach(law)
+def _reach(law: Law, a: Array, b: Array) -> tuple[float, float]:
+    past = np.abs(beta_centre(a, b)[0]).max()
+    low, high = reach(law, law.tail_indices(), 2, past)
     return low[0], high[0]
 
 
 def _quick_quantiles(law: Law, a: Array, b: Array) -> Law:
-    """Return `law`, or a table of it if its quantiles come from SciPy."""
-    if not law.holds(Adapted):
+    """Return `law`, or a table of it if its quantiles are slow."""
+    if law.total_cost() < _WORTH_A_TABLE:
         return law
-    low, high = extent(law, _reach(law), a[[0, -1]], b[[0, -1]])
-    return Tabulated(law, -next_reach(-low), next_reach(high))
+    ends = _reach(law, a, b)
+    low, high = extent(law, ends, a[[0, -1]], b[[0, -1]])
+    return Tabulated(
+        law, max(-next_reach(-low), ends[0]), min(next_reach(high), ends[1])
+    )
+
+
+def check_has_moments(law: Law) -> None:
+    if law.ceiling() < np.inf:
+        raise ValueError(
+            "dist must be one whose units all fail: if some never do, every order "
+            "statistic has an infinite mean"
+        )
 
 
 def _spread_and_noise(

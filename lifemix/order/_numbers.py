@@ -47,7 +47,7 @@ class Given:
         return self.values[:, :count].copy()
 
     def exponentials(self, columns: slice) -> Array:
-        return -np.log(self.values[:, columns])
+        return -np.log(self.values[:, columns], order="C")
 
     def beta_odds(self, a: Array, b: Array) -> Array:
         u = self.values[:, : len(a)]

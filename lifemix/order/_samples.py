@@ -152,8 +152,9 @@ def _draw(
     if method == "sort":
         by_element = law.take(law.elements()[..., None])
         return select(draw(by_element, rng, (count, *shape, n), step=WIDE_BLOCK), ranks)
-    hazards = ALGORITHMS[method].run(Drawn(rng, count * math.prod(shape)), n, ranks)
-    return invert(law, hazards).reshape(count, *shape, -1)
+    algorithm = ALGORITHMS[method]
+    hazards = algorithm.run(Drawn(rng, count * math.prod(shape)), n, ranks)
+    return invert(law, hazards, algorithm.from_top).reshape(count, *shape, -1)
 
 
 def _read_uniforms(uniforms: Any, rng: Seed) -> Array:
@@ -191,5 +192,5 @@ def _from_uniforms(
     ):
         numbers = np.repeat(rows[chunk], elements if shared else 1, axis=1)
         hazards = algorithm.run(Given(numbers.reshape(-1, given)), n, ranks)
-        out[chunk] = invert(law, hazards).reshape(out[chunk].shape)
+        out[chunk] = invert(law, hazards, algorithm.from_top).reshape(out[chunk].shape)
     return out

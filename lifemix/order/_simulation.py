@@ -29,7 +29,13 @@ from .._typing import (
 )
 from ._algorithms import hazard
 from ._inversion import invert
-from ._moments import OrderMoments, assemble, exact_moments, tail_decay
+from ._moments import (
+    OrderMoments,
+    assemble,
+    check_has_moments,
+    exact_moments,
+    tail_decay,
+)
 from ._numbers import Drawn
 
 
@@ -111,6 +117,7 @@ def simulate_order_moments(
     check_draws(
         replications * n * (1 + n / 100), "lower replications, or use order_moments"
     )
+    check_has_moments(law)
     base, ranks = unscaled(law)[0], np.arange(1, n + 1)
     with np.errstate(all="ignore"):
         laws, known_mean, known_cov = [base], None, None

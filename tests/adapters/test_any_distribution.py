@@ -162,7 +162,8 @@ def test_hazard_at_and_beyond_the_ends():
 
 def test_no_wrong_number_where_the_log_density_underflows():
     assert_close(lifemix.inverse_cumulative_hazard(stats.laplace, 100), 100 - np.log(2))
-    beyond = lifemix.inverse_cumulative_hazard(Subtracting(a=0), 2000)
+    with pytest.warns(lifemix.LifemixWarning, match="underflows"):
+        beyond = lifemix.inverse_cumulative_hazard(Subtracting(a=0), 2000)
     assert np.isnan(beyond)
 
 

@@ -1,4 +1,4 @@
-"""The tables that stand in for the kernels on many points, on every kind of processor."""
+"""The tables that stand in for the kernels on many points."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -12,26 +12,27 @@ import lifemix
 from lifemix._adapters.reading import continuous_law
 from lifemix._laws import lookup
 from lifemix._laws.targets import Weibull
-from lifemix._numerics.floats import EPS, logistic
-from lifemix._numerics.piecewise import Piecewise
+from lifemix._numerics import memory
+from lifemix._numerics.floats import logistic
 
 from .. import definitions
 from ..support import SHAPES, assert_close, assert_follows, frozen
 
-MANY = lookup._WORTH_A_TABLE
+MANY = 2**16
 FORWARD = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
 ODDITIES = [np.nan, -np.inf, -1.0, -0.0, 0.0, 5e-324, 1.0, 1.5, 1e308, np.inf]
 
 
-@pytest.fixture(autouse=True)
-def tables_on(monkeypatch):
-    monkeypatch.setattr(lookup, "ENABLED", True)
-
-
 def without_tables(function, *args):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lookup, "ENABLED", False)
+        patch.setattr(lookup, "_NODES", np.inf)
         return function(*args)
+
+
+def share_missed(dist, method, x):
+    table = lookup.lookup(continuous_law(dist), method, MANY)
+    with np.errstate(all="ignore"):
+        return len(table.read(x, np.empty(len(x)))) / len(x)
 
 
 def probabilities():
@@ -60,8 +61,8 @@ def assert_agrees(function, x):
 def test_values_from_a_table_match_the_definitions(name):
     dist, q = frozen(name), np.linspace(1e-4, 1 - 1e-4, MANY)
     x = dist.ppf(q)
-    assert lookup.lookup(continuous_law(dist), "ppf", q, MANY)
-    assert name == "invgauss3" or lookup.lookup(continuous_law(dist), "pdf", x, MANY)
+    assert share_missed(dist, "ppf", q) < 0.001
+    assert share_missed(dist, "pdf", x) < 0.001
     results = np.transpose([dist.cdf(x), dist.sf(x), dist.pdf(x)])
     for i in np.linspace(0, MANY - 1, 40).astype(int):
         exact = definitions.law(name, x[i], *SHAPES[name])
@@ -69,7 +70,7 @@ def test_values_from_a_table_match_the_definitions(name):
         assert_close([q[i], 1 - q[i]], exact[:2], rtol=2e-14)
 
 
-@pytest.mark.parametrize("name", [name for name in SHAPES if name != "invgauss3"])
+@pytest.mark.parametrize("name", SHAPES)
 def test_tables_agree_with_the_kernels_at_random_shapes(name):
     rng, q = np.random.default_rng(1), probabilities()
     for loc, scale in ((0, 1), (-3, 1e-9), (1e6, 7)):
@@ -115,7 +116,7 @@ def test_a_seed_gives_the_same_draws_to_rounding():
 
 def test_workers_that_each_build_a_table_give_the_same_bits():
     def draw(workers):
-        lookup._table.cache_clear()
+        memory.forget()
         sampler = lifemix.InversionSampler(frozen("poisson_weibull_min"), rng=0)
         return sampler.rvs(5 * MANY, workers=workers)
 
@@ -132,55 +133,59 @@ def test_a_table_is_shared_by_equal_laws_and_by_no_others():
         return Local
 
     q = np.linspace(0.01, 0.99, 100)
-    lookup._table.cache_clear()
+    memory.forget()
     for stretch in (1, 2):
         kind = redefined(stretch)
         for c in (2.0, 2.0, np.array(2 + 1e-11), np.array(2 + 2e-11)):
             expected = stretch * (-np.log1p(-q)) ** (1 / c)
-            assert_close(
-                lookup.lookup(kind(c), "ppf", q, MANY)(q), expected, rtol=1e-14
-            )
-    assert lookup._table.cache_info().hits == 2
+            table, values = lookup.lookup(kind(c), "ppf", MANY), np.empty(100)
+            assert not len(table.read(q, values))
+            assert_close(values, expected, rtol=1e-14)
+            assert table.table is lookup.lookup(kind(c), "isf", MANY).table
+
+
+def test_no_table_is_used_where_it_is_unsafe_or_useless():
+    ours, theirs = (continuous_law(d) for d in (frozen("invgauss3"), stats.triang(0.3)))
+    assert lookup.lookup(theirs, "cdf", MANY)
+    assert lookup.lookup(theirs, "pdf", MANY) is None
+    assert lookup.lookup(ours, "ppf", 1000) is None
+    assert lookup.lookup(continuous_law(lifemix.invgauss3([1, 2])), "ppf", MANY) is None
 
 
 @pytest.mark.parametrize(
-    ("dist", "points"),
+    "dist",
     [
-        (stats.triang(0.3), np.linspace(0, 1, 100)),
-        (lifemix.poisson_weibull_min([1, 2], 1.5), np.linspace(0, 1, 100)),
-        (lifemix.poisson_weibull_min(2, 1.5), np.geomspace(1e-300, 0.5, 100)),
+        stats.gamma(2.5),
+        stats.beta(2, 0.7),
+        stats.lognorm(1.3, scale=5),
+        stats.t(3),
+        stats.triang(0.3),
+        stats.laplace(1, 2),
+        stats.rv_histogram(([1, 0, 3, 1e-4, 2], np.arange(6)), density=False)(),
     ],
-    ids=["foreign", "array shapes", "far tails"],
+    ids=lambda dist: dist.dist.name,
 )
-def test_no_table_is_used_where_it_is_unsafe_or_useless(dist, points):
-    assert lookup.lookup(continuous_law(dist), "ppf", points, MANY) is None
+def test_a_strangers_table_is_exact_at_kinks_and_jumps(dist):
+    q = np.random.default_rng(0).random(20_000)
+    assert share_missed(dist, "ppf", q) < 0.05
+    x = lifemix.inverse_cumulative_hazard(dist, -np.log(q))
+    assert_close(x, dist.isf(q), rtol=1e-12, atol=1e-12)
+    assert_close(np.exp(-lifemix.cumulative_hazard(dist, x)), dist.sf(x), rtol=1e-11)
 
 
-@np.errstate(all="ignore")
-def test_a_polynomial_is_exact_or_absent():
-    x = np.linspace(0.5, 9, 100_001)
-    for function in (np.sqrt, lambda x: np.abs(x - np.pi) + 1):
-        y = Piecewise(function, 1.0, 8.0)(x)
-        found = ~np.isnan(y)
-        assert not found[(x <= 1) | (x >= 8)].any()
-        assert found[(x > 1) & (x < 8)].mean() > 0.99
-        assert_close(y[found], function(x[found]), rtol=3 * EPS)
-    assert np.isnan(Piecewise(lambda x: np.sin(1e4 * x), 1.0, 8.0)(x)).all()
-    assert np.isnan(Piecewise(np.sqrt, 1.0, 1 + EPS)(x)).all()
+def test_a_law_that_the_user_changes_gets_a_new_table():
+    class Adjustable(stats.rv_continuous):
+        rate = 1.0
 
+        def _pdf(self, x):
+            return self.rate * np.exp(-self.rate * x)
 
-@pytest.mark.parametrize(
-    ("platform", "simd", "vectorised"),
-    [
-        ("linux", {"baseline": ["SSE2"], "found": ["AVX2", "AVX512_SKX"]}, True),
-        ("linux", {"baseline": ["X86_V4"]}, True),
-        ("linux", {"found": ["X86_V3"], "not found": ["X86_V4"]}, False),
-        ("win32", {"found": ["X86_V4"]}, False),
-        ("darwin", {}, False),
-    ],
-)
-def test_vector_code_is_recognised(platform, simd, vectorised):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(np, "show_config", lambda mode: {"SIMD Extensions": simd})
-        patch.setattr("sys.platform", platform)
-        assert lookup._numpy_is_vectorised() is vectorised
+    dist, h = Adjustable(a=0), np.linspace(0.1, 5, 5000)
+    sampler, left = (
+        lifemix.InversionSampler(dist, rng=0),
+        lifemix.residual_life(dist, 1),
+    )
+    for dist.rate in (1.0, 3.0):
+        assert_close(lifemix.inverse_cumulative_hazard(dist, h), h / dist.rate)
+        assert_close(left.isf(np.exp(-h)), h / dist.rate, 1e-11)
+        assert_follows(dist.rate * sampler.rvs(5000), stats.expon.cdf)

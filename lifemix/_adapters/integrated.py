@@ -1,0 +1,132 @@
+"""The log-odds that a source's density gives, with an estimate of their error."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._numerics.cumulative import Cumulative
+from .._numerics.floats import EPS
+from .._numerics.memory import remembered
+from .._typing import Array
+from .formulas import TAILS
+from .sources import Source
+from .stated import Estimate, unknown
+
+# The double-exponential rule on (0, inf) of Takahasi and Mori.
+_STEP = 1 / 16
+_U = np.arange(-4, 5, _STEP)
+_OFFSETS = np.exp(np.pi / 2 * np.sinh(_U))
+_WEIGHTS = _STEP * np.pi / 2 * np.cosh(_U) * _OFFSETS
+_TRIALS = 10.0 ** np.arange(-15, 4)  # steps, as shares of the point
+
+# How far down a table goes, in logs: past the smallest float, or enough for a search.
+_DEPTH, _EXPLORED_DEPTH = 760.0, 40.0
+_AT_ONCE = 128  # elements in one table; bounds the memory
+
+
+class Integrator:
+    """The tables of one source's density, built when they are first needed.
+
+    It is shared by the laws taken from one reading, and is no parameter of theirs.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._table: Cumulative | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_source": self._source, "_table": None}
+
+    def log_odds(self, x: Array, element: Array) -> tuple[Estimate, Array]:
+        """Return the log-odds at `x`, and how far the whole mass is from 1."""
+        result, deficit = unknown(len(x)), np.empty(len(x))
+        for table, rows, owner in self._tables(element):
+            result.put(rows, Estimate(*table.log_odds(x[rows], owner)))
+            deficit[rows] = np.abs(np.expm1(table.log_total[owner]))
+        return result, deficit
+
+    def guess(self, t: Array, element: Array) -> Array:
+        """Return a guess at each quantile."""
+        guess = np.empty(len(t))
+        for table, rows, owner in self._tables(element):
+            guess[rows] = table.guess(t[rows], owner)
+        return guess
+
+    def _tables(self, element: Array) -> Iterator[tuple[Cumulative, Array, Array]]:
+        """Yield tables, the points that each serves, and their densities' places in it."""
+        source = self._source
+        count = math.prod(source.shape)
+        if count <= _AT_ONCE and (
+            self._table or not source.defined & TAILS or count == 1
+        ):
+            if self._table is None:
+                key = source.fingerprint()
+                self._table = remembered(
+                    key and (Cumulative, key, source.explored),
+                    lambda: _build(source, np.arange(count)),
+                )
+            yield self._table, np.arange(len(element)), element
+            return
+        needed, place = np.unique(element, return_inverse=True)
+        order = np.argsort(place, kind="stable")
+        for part in slices(len(needed), _AT_ONCE):
+            rows = order[slice(*np.searchsorted(place[order], [part.start, part.stop]))]
+            yield _build(source, needed[part]), rows, place[rows] - part.start
+
+
+def _build(source: Source, elements: Array) -> Cumulative:
+    part = source.take(elements)
+    lower, upper = (
+        np.broadcast_to(end, elements.shape) for end in (part.lower, part.upper)
+    )
+    valid = lower < upper  # which it is not at invalid shapes
+    return Cumulative(
+        lambda x, owner: part.take(owner).log_density(x),
+        np.where(valid, lower, 0),
+        np.where(valid, upper, 1),
+        _EXPLORED_DEPTH if source.explored else _DEPTH,
+        search=not (source.explored or source.defined & TAILS),
+    )
+
+
+def outward(source: Source, x: Array, side: Array) -> Estimate:
+    """Return the log-odds by integrating from each `x` to the end on its `side`, -1 or 1.
+
+    It needs no table and goes on past underflow, but only for a smooth, falling density.
+    """
+    result = unknown(len(x))
+    for part in slices(len(x), WIDE_BLOCK // len(_U)):
+        rows = np.arange(part.start, part.stop)[:, None]
+        log_tail, error = _log_tail(source.take(rows), x[rows], side[rows])
+        t = side[part] * (np.log1p(-np.exp(log_tail)) - log_tail)
+        usable = np.isfinite(t) & (log_tail < -0.1) & ~np.isnan(error)
+        result.value[part] = np.where(usable, t, np.nan)
+        result.error[part] = np.where(usable, error, np.inf)
+    return result
+
+
+def _log_tail(source: Source, x: Array, side: Array) -> tuple[Array, Array]:
+    room = np.where(side > 0, source.upper - x, x - source.lower)
+    peak = source.log_density(x)
+    # The length over which the density falls by e sets the scale of the rule.
+    trials = np.minimum(np.where(x == 0, 1, np.abs(x)) * _TRIALS, room / 2)
+    falls = np.abs(peak - source.log_density(x + side * trials))
+    first = np.where((falls > 0.1).any(axis=1), np.argmax(falls > 0.1, axis=1), -1)
+    lengths = trials / np.clip(falls, 0.1, 1e300)
+    length = np.take_along_axis(lengths, first[:, None], axis=1)
+
+    offsets = length * _OFFSETS
+    squeeze = 1 / (1 + offsets / room)  # keeps the nodes inside the support
+    ratios = np.exp(source.log_density(x + side * offsets * squeeze) - peak)
+    terms = np.where(np.isfinite(ratios), ratios, 0) * squeeze**2 * _WEIGHTS
+    mass = terms.sum(axis=1)
+    halved, quartered = (np.abs(mass - k * terms[:, ::k].sum(axis=1)) for k in (2, 4))
+    # If the density is smooth, each halving of the step gains more than the last.
+    halved *= np.fmin(10 * halved / quartered, 1)
+    # What is cut off where the density underflows, fails or outruns the rule.
+    last = len(_U) - 1 - np.argmax(terms[:, ::-1] > 0, axis=1)
+    cut_off = 10 * terms[np.arange(len(terms)), last]
+    error = (halved + cut_off) / mass + 4 * EPS * np.abs(peak[:, 0])
+    return peak[:, 0] + np.log(length[:, 0]) + np.log(mass), error

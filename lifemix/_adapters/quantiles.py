@@ -1,0 +1,126 @@
+"""A source's quantiles: its own where its tails confirm them, and a search elsewhere."""
+
+import numpy as np
+from scipy import special
+
+from .._numerics.roots import solve
+from .._typing import Array
+from .formulas import QUANTILES
+from .reconciled import CENTRAL, Reconciled
+from .stated import Estimate, quantile_resolves, stated, stated_quantile
+
+_UNDERFLOW = 700.0  # in log-odds
+_INCONCLUSIVE = 1e-10  # the error of a tail that cannot confirm a quantile
+_CLOSE_TO_AN_END = (
+    1e-9  # relative; then the quantile is right whatever the tail's error
+)
+
+
+def quantiles(reader: Reconciled, t: Array) -> Estimate:
+    """Return the points with the vector of log-odds `t`, and the errors of their tails."""
+    source = reader.source
+    x = np.where(
+        t == -np.inf, source.lower, np.where(t == np.inf, source.upper, np.nan)
+    )
+    result = Estimate(x, np.zeros(len(t)))
+    unsolved = np.isfinite(t) & (source.lower < source.upper)  # not at invalid shapes
+    if source.defined & QUANTILES and unsolved.any():
+        x[unsolved], confirmed = _own(reader.where(unsolved), t[unsolved])
+        unsolved[unsolved] = ~confirmed
+    if unsolved.any():
+        result.put(unsolved, _search(reader.where(unsolved), t[unsolved], x[unsolved]))
+    return result
+
+
+def _own(reader: Reconciled, t: Array) -> tuple[Array, Array]:
+    """Return the source's own quantiles, and whether to believe them."""
+    source = reader.source
+    x = stated_quantile(source, np.clip(t, -_UNDERFLOW, _UNDERFLOW))
+    unrivalled = (
+        source.explored or source.slow or not (reader.has_tails or reader.has_density)
+    )
+    confirmed = (
+        (np.abs(t) < CENTRAL) & (source.lower <= x) & (x <= source.upper) & unrivalled
+    )
+    if (open_ := ~confirmed).any():
+        part, target, guess = reader.where(open_), t[open_], x[open_]
+        reached, error = part.log_odds(guess)
+        miss = np.abs(reached - target)
+        agreed = miss <= 1e-13 * np.maximum(np.abs(target), 5) + np.minimum(
+            error, _INCONCLUSIVE
+        )
+        # A tail with few digits cannot refute a quantile function that has more.
+        unrefuted = (
+            (error > _INCONCLUSIVE) & ~(miss > error) & (np.abs(target) < _UNDERFLOW)
+        )
+        if unrefuted.any():
+            sharp = quantile_resolves(
+                part.source.where(unrefuted), target[unrefuted], guess[unrefuted]
+            )
+            agreed[unrefuted] = sharp
+        confirmed[open_] = agreed
+    return x, confirmed
+
+
+def _search(reader: Reconciled, t: Array, guess: Array) -> Estimate:
+    source = reader.source
+    lower, upper = source.lower, source.upper
+
+    def equation(x: Array, index: Array) -> tuple[Array, Array]:
+        part, target = reader.take(index), t[index]
+        value, error = part.log_odds(x)
+        slope = _slope(part, x, value)
+        # Near a finite end the tail is a power: step in the log of the distance.
+        distance = x - np.where(value > 0, part.source.upper, part.source.lower)
+        slope = slope / special.exprel((target - value) / (slope * distance))
+        # Within the tail's own error there is nothing left to find.
+        arrived = (
+            (np.abs(value - target) < error) & (error > _INCONCLUSIVE) & (error < 1)
+        )
+        return np.where(arrived, target, value), np.where(arrived, np.inf, slope)
+
+    if reader.has_density and not reader.has_tails:
+        guess = reader.integrator.guess(t, reader.elements_for(t))
+    margin = np.minimum((upper - lower) / 2, 1)
+    start = np.where(
+        (lower <= guess) & (guess <= upper) & np.isfinite(guess),
+        np.clip(guess, np.nextafter(lower, upper), np.nextafter(upper, lower)),
+        np.clip(0, lower + margin, upper - margin),
+    )
+    x = np.clip(solve(equation, t, start, lower, upper), lower, upper)
+    return Estimate(x, np.zeros(len(t))) if source.explored else _judge(reader, t, x)
+
+
+def _judge(reader: Reconciled, t: Array, x: Array) -> Estimate:
+    """Return the roots with their errors; NaN where the search ended at a cliff."""
+    reached, error = reader.log_odds(x)
+    end = np.where(t > 0, reader.source.upper, reader.source.lower)
+    beside_end = np.abs(x - end) <= _CLOSE_TO_AN_END * np.abs(x) + 1e-300
+    missed = ~(np.abs(reached - t) <= 1 + 1e-9 * np.abs(t)) & np.isfinite(x)
+    if missed.any():
+        # A tail that falls to a true 0 does so between two floats. Any other is a cliff.
+        beyond = np.nextafter(x[missed], np.broadcast_to(end, x.shape)[missed])
+        error[missed] = np.maximum(
+            error[missed], reader.where(missed).log_odds(beyond).error
+        )
+    lost = missed & (error > 1e-3) & np.isinf(end)
+    return Estimate(np.where(lost, np.nan, x), np.where(beside_end, 0, error))
+
+
+def _slope(reader: Reconciled, x: Array, t: Array) -> Array:
+    """Return the derivative of the log-odds, which are `t`, well enough for a search."""
+    source = reader.source
+    if reader.has_density:
+        slope = np.exp(
+            source.log_density(x) + special.softplus(t) + special.softplus(-t)
+        )
+        rough = np.abs(t) > 1e6  # where that sum has cancelled
+    else:
+        slope, rough = np.empty(len(x)), np.ones(len(x), bool)
+    if rough.any():
+        room = np.minimum(x - source.lower, source.upper - x)
+        step = (1e-6 * np.minimum(room, np.abs(x) + 1e-3))[rough]
+        part, at = reader.where(rough), x[rough]
+        read = part.log_odds if reader.has_density else lambda x: stated(part.source, x)
+        slope[rough] = (read(at + step).value - read(at - step).value) / (2 * step)
+    return slope

@@ -1,0 +1,50 @@
+"""The mean time left, at many ages for little more than the cost of one."""
+
+import numpy as np
+
+from .._numerics.blocks import BLOCK, slices
+from .._numerics.quadrature import log_integral
+from .._typing import Array
+from .bulk import evaluate
+from .law import Law
+from .residual import Residual, time_left
+from .scaled import unscaled
+from .summaries import mean
+
+_WORTH_CHAINING = 8  # ages
+_CANCELLING = (
+    500  # a cumulative hazard whose rounding would show in a ratio of survivals
+)
+
+
+def mean_residual(law: Law, ages: Array) -> Array:
+    """Return E[X - age | X > age], for ages that some units survive to."""
+    several = ages.size >= _WORTH_CHAINING and not law.shape
+    if not (
+        several and isinstance(unscaled(time_left(law, ages.flat[0]))[0], Residual)
+    ):
+        return mean(time_left(law, ages[()]))
+    distinct, place = np.unique(ages.ravel(), return_inverse=True)
+    spent = evaluate(law, "cumulative_hazard", distinct)
+    # The oldest ages are integrated one by one, and the others build on the first of them.
+    last = min(np.searchsorted(spent, _CANCELLING), len(distinct) - 1)
+    means = np.empty(len(distinct))
+    means[last:] = mean(time_left(law, distinct[last:]))
+    log_area = np.log(means[last]) - spent[last]
+    areas = np.append(_log_areas(law, distinct[: last + 1]), log_area)
+    means[:last] = np.exp(
+        np.logaddexp.accumulate(areas[::-1])[::-1] + spent[: last + 1]
+    )[:-1]
+    return means[place].reshape(ages.shape)
+
+
+def _log_areas(law: Law, ages: Array) -> Array:
+    """Return the log of the area under the survival function between successive `ages`."""
+    areas, spans = np.empty(len(ages) - 1), np.diff(ages)
+    for block in slices(len(areas), BLOCK):
+        areas[block] = log_integral(
+            lambda x, _: -evaluate(law, "cumulative_hazard", x),
+            ages[block],
+            spans[block],
+        )
+    return areas

@@ -1,0 +1,132 @@
+"""The mean, variance, skewness, kurtosis and entropy of a law."""
+
+import numpy as np
+from scipy.special import softplus
+
+from .._numerics.blocks import BLOCK, slices
+from .._numerics.floats import logistic
+from .._numerics.quadrature import integrate
+from .._runtime.cautions import held_warnings, warn
+from .._typing import Array, Real
+from .law import Law
+from .moments import check_integrable, power_means, reach
+from .scaled import unscaled
+
+# The trapezoid rule over the log-odds, for many means at once.
+_U = np.linspace(-1, 1, 97) * np.arcsinh(40 / 3)
+_LOG_ODDS = 3 * np.sinh(_U)
+_WEIGHTS = logistic(_LOG_ODDS) * logistic(-_LOG_ODDS) * np.cosh(_U)
+_WORTH_A_FIXED_RULE = 200  # elements
+
+
+def mean(law: Law) -> Array:
+    """Return the mean of each element, by the quickest way that is exact for it."""
+    base, loc, scale = unscaled(law)
+    means = np.where(
+        base.ceiling() < np.inf, np.inf, base.known_mean() + np.zeros(base.shape)
+    )
+    flat = means.reshape(-1)
+    missing = np.flatnonzero(np.isnan(flat))
+    if len(missing) >= _WORTH_A_FIXED_RULE:
+        check_integrable(law)
+        for block in slices(len(missing), BLOCK // len(_U)):
+            flat[missing[block]] = _mean_by_fixed_rule(base.take(missing[block, None]))
+        missing = np.flatnonzero(np.isnan(flat))
+    if len(missing):
+        adaptive = power_means(base.take(missing), [1])
+        adaptive.warn_if_doubtful()
+        flat[missing] = adaptive.centre + adaptive.roots[0]
+    return np.broadcast_to(loc + scale * means, law.shape).copy()
+
+
+def _mean_by_fixed_rule(law: Law) -> Array:
+    """Return the means of a column of laws; NaN where a kink or a tail defeats the rule."""
+    with held_warnings() as doubts:
+        x = law.from_log_odds(_LOG_ODDS[None])
+    terms = x * _WEIGHTS / _WEIGHTS.sum()
+    fine, coarse = (
+        terms.sum(axis=1),
+        terms[:, ::2].sum(axis=1) * _WEIGHTS.sum() / _WEIGHTS[::2].sum(),
+    )
+    # A tail of index 1.01 leaves a hundred times its last term.
+    error = np.abs(fine - coarse) + 100 * (np.abs(terms[:, 0]) + np.abs(terms[:, -1]))
+    return np.where(
+        (error < 1e-9 * np.abs(terms).sum(axis=1)) & (not doubts), fine, np.nan
+    )
+
+
+def raw_moment(law: Law, order: int) -> Array:
+    """Return E[X ** order] of each element."""
+    moments = np.full(law.shape, np.inf)
+    proper = np.broadcast_to(law.ceiling() == np.inf, law.shape)
+    if proper.any():
+        means = power_means(law.where(proper), [order], centre=0.0)
+        means.warn_if_doubtful()
+        moments[proper] = means.roots[0] ** order
+    return moments
+
+
+def summary(law: Law, count: int = 4) -> list[Array]:
+    """Return the first `count` of mean, variance, skewness and excess kurtosis.
+
+    As in SciPy, a divergent mean or variance is infinite, and the others are NaN.
+    """
+    if count == 1:
+        return [mean(law)]
+    base, loc, scale = unscaled(law)
+    results = [np.full(base.shape, x) for x in (np.inf, np.inf, np.nan, np.nan)[:count]]
+    proper = np.broadcast_to(base.ceiling() == np.inf, base.shape)
+    if proper.any():
+        for result, values in zip(
+            results, _standard_summary(base.where(proper), count), strict=True
+        ):
+            result[proper] = values
+    results[:2] = loc + scale * results[0], scale * (scale * results[1])
+    return [np.broadcast_to(x, law.shape).copy() for x in results]
+
+
+def _standard_summary(law: Law, count: int) -> list[Array]:
+    means = power_means(law, range(1, count + 1))
+    means.warn_if_doubtful()
+    first, unit, *higher = means.roots
+    shift = first / unit
+    variance = 1 - shift**2
+    results = [
+        means.centre + first,
+        np.where(np.isinf(unit), np.inf, variance * unit**2),
+    ]
+    if count > 2:
+        third = np.where(np.isinf(higher[0]), np.nan, (higher[0] / unit) ** 3)
+        results.append((third - 3 * shift + 2 * shift**3) / variance**1.5)
+    if count > 3:
+        fourth = np.where(np.isinf(higher[1]), np.nan, (higher[1] / unit) ** 4)
+        central = fourth - 4 * shift * third + 6 * shift**2 - 3 * shift**4
+        results.append(central / variance**2 - 3)
+    return results
+
+
+def entropy(law: Law) -> float:
+    """Return the differential entropy of a law with scalar parameters."""
+    base, _, scale = unscaled(law)
+    if base.ceiling() < np.inf:
+        warn("a law in which some units never fail has no differential entropy")
+        return np.nan
+    check_integrable(law)
+    lost: Real = 0.0
+
+    def integrand(t: Array, index: Array) -> Array:
+        nonlocal lost
+        weight = np.exp(-softplus(t) - softplus(-t))
+        with held_warnings():  # far out, where the weight is nothing
+            values = -base.log_density(base.from_log_odds(t))
+        # There, too, a quantile may round onto an end of the support.
+        lost = max(lost, np.where(np.isfinite(values), 0, weight).max())
+        return np.where(np.isfinite(values), values * weight, 0)[None]
+
+    low, high = np.clip(reach(base, (np.inf, np.inf), 0, 0), -45, 45)
+    total, error = integrate(integrand, low, high)
+    if error[0, 0] + 30 * (lost + np.exp(low[0]) + np.exp(-high[0])) > 1e-6:
+        warn(
+            "the entropy may have under six correct digits: the density is not known that well"
+        )
+    return float(total[0, 0] + np.log(scale))

@@ -1,0 +1,195 @@
+"""Densities integrated once, from both ends, with a bound on the error of each tail."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._typing import Array
+from .floats import EPS
+from .panels import LogDensity, Panels, cover, inner_edge, measure, partial_mass, split
+
+_TOLERANCE = 1e-13
+_PIECES = 4
+_MAX_ROUNDS = 32  # enough to close in on a jump to the last float
+_MAX_PANELS = 20_000  # for one density
+# Splitting cures a jump in all pieces but one, and noise in none. After this many
+# splits that cure none, it is noise; after one, if the error is already this small.
+_MAX_STRIKES, _NOISE = 4, 1e-9
+_MISSING = 1e-9  # of the mass: worth a closer search
+_SEARCHES, _SEARCH_PIECES, _SEARCHED = 3, 8, (1e-8, 1e12)
+_LOG_FAINT = -650.0  # a density that ends after this has underflowed
+
+
+class Cumulative:
+    """The tails of several densities, down to ``exp(-depth)``.
+
+    If told to `search`, it looks closer for mass that its first panels missed.
+    """
+
+    def __init__(
+        self,
+        log_density: LogDensity,
+        lower: Array,
+        upper: Array,
+        depth: float,
+        search: bool,
+    ) -> None:
+        self._log_density, self._count, self._depth = log_density, len(lower), depth
+        self._panels = cover(log_density, lower, upper)
+        self._refine()
+        for attempt in range(_SEARCHES * search):
+            # The last search takes a million values, so it is only for a blank.
+            wanted = np.log1p(-_MISSING) if attempt < _SEARCHES - 1 else -50
+            if not (self.log_total < wanted).any():
+                break
+            self._search(self.log_total < wanted)
+        self._errors = self._sums(self._panels.error)
+        self._edges = self._by_owner(self._panels.high, np.inf)
+        self._first = np.searchsorted(self._panels.owner, np.arange(self._count))
+        self._last = np.append(self._first[1:], len(self._panels.owner)) - 1
+
+    def log_odds(self, x: Array, owner: Array) -> tuple[Array, Array]:
+        """Return the log-odds at points inside the supports, and their errors.
+
+        The error is inf where a tail is 0 only because the density underflows or fails.
+        """
+        rows = self._find(self._edges, x, owner)
+        panels, (before, after) = self._panels[rows], self._beyond[:, rows]
+        left = before <= after
+        low, high = np.where(left, panels.low, x), np.where(left, x, panels.high)
+        part = partial_mass(self._log_density, replace(panels, low=low, high=high))
+        closing = ~np.isnan(panels.power)
+        if closing.any():
+            part[closing] = _closing_mass(panels[closing], x[closing], left[closing])
+
+        side, total = 1 - left, self.log_total[owner]
+        tail = np.logaddexp(np.minimum(before, after), part)
+        share = np.fmin(part - panels.mass, 0)
+        error = np.exp(
+            np.logaddexp(self._errors[side, rows], panels.error + share) - tail
+        )
+        error = np.where(
+            tail > -np.inf, error, np.where(self._ends[side, owner], 0, np.inf)
+        )
+        t = np.log(-np.expm1(tail - total)) - (tail - total)
+        return np.where(left, -t, t), error
+
+    def guess(self, t: Array, owner: Array) -> Array:
+        """Return a guess at the points with log-odds `t`."""
+        before, after = self._beyond
+        mass = self._panels.mass
+        start, stop = (
+            before - np.logaddexp(after, mass),
+            np.logaddexp(before, mass) - after,
+        )
+        rows = self._find(self._by_owner(stop, np.inf), t, owner)
+        low, high = self._panels.low[rows], self._panels.high[rows]
+        share = (t - start[rows]) / (stop[rows] - start[rows])
+        return low + (high - low) * np.where(np.isfinite(share), share, 0.5)
+
+    def _find(self, ascending: Array, values: Array, owner: Array) -> Array:
+        """Return the first panel of each `owner` whose entry reaches the value."""
+        if self._count == 1:
+            column = np.searchsorted(ascending[0], values)
+        else:
+            column, width = np.zeros(len(values), int), ascending.shape[1]
+            for bit in range(width.bit_length())[::-1]:
+                trial = np.minimum(column + 2**bit, width)
+                column = np.where(ascending[owner, trial - 1] < values, trial, column)
+        return np.minimum(self._first[owner] + column, self._last[owner])
+
+    def _columns(self) -> Array:
+        owner = self._panels.owner
+        return np.arange(len(owner)) - np.searchsorted(owner, owner)
+
+    def _by_owner(self, values: Array, padding: float) -> Array:
+        """Lay the panels' `values` out in one row for each density."""
+        columns = self._columns()
+        grid = np.full((self._count, columns.max(initial=0) + 1), padding)
+        grid[self._panels.owner, columns] = values
+        return grid
+
+    def _sums(self, logs: Array) -> Array:
+        """Return the log of the sum over the panels before each one, and after it."""
+        grid, owner, columns = (
+            self._by_owner(logs, -np.inf),
+            self._panels.owner,
+            self._columns(),
+        )
+        nothing = np.full((self._count, 1), -np.inf)
+        before = np.logaddexp.accumulate(np.hstack([nothing, grid]), axis=1)
+        after = np.logaddexp.accumulate(np.hstack([nothing, grid[:, ::-1]]), axis=1)
+        return np.array([before[owner, columns], after[owner, -2 - columns]])
+
+    def _refine(self) -> None:
+        """Split panels until each is exact, negligible in its own tail, or noisy."""
+        strikes = np.zeros(len(self._panels.owner), int)
+        was_split, parent = strikes > 0, np.arange(len(strikes))
+        for rounds in range(_MAX_ROUNDS + 1):
+            panels = self._panels
+            self._beyond = self._sums(panels.mass)
+            wanted = self._unresolved()
+            cured_none = np.bincount(parent, wanted)[parent] == _PIECES
+            strikes = np.where(was_split, (strikes + 1) * cured_none, strikes)
+            relative = np.exp(panels.error - panels.mass)
+            noisy = wanted & (strikes >= np.where(relative < _NOISE, 1, _MAX_STRIKES))
+            crowded = np.bincount(panels.owner)[panels.owner] > _MAX_PANELS
+            wanted &= ~noisy & ~crowded
+            if rounds == _MAX_ROUNDS or not wanted.any():
+                break
+            parent = self._split(np.where(wanted, _PIECES, 1))
+            strikes, was_split = strikes[parent], wanted[parent]
+        self.log_total = np.logaddexp.reduce(
+            self._by_owner(panels.mass, -np.inf), axis=1
+        )
+        self._ends = self._true_ends(noisy & (relative > 1e-3))
+
+    def _unresolved(self) -> Array:
+        panels = self._panels
+        floats = (panels.high - panels.low) / np.spacing(np.abs(panels.high))
+        # What the rounding of the log density, and of a node, does to the check.
+        tolerance = _TOLERANCE + 4 * EPS * np.abs(panels.mass) + 1e-2 / floats
+        allowed = np.maximum(
+            panels.mass + np.log(tolerance),
+            self._beyond.min(axis=0) + np.log(_TOLERANCE),
+        )
+        # The heaviest panel may hold a narrow peak between its nodes, however light.
+        heaviest = self._by_owner(panels.mass, -np.inf).max(axis=1)[panels.owner]
+        matters = panels.mass >= np.minimum(-self._depth, heaviest)
+        return (
+            matters & (panels.error > np.maximum(allowed, panels.floor)) & (floats > 4)
+        )
+
+    def _split(self, pieces: Array) -> Array:
+        self._panels, parent = split(self._panels, pieces)
+        measure(self._log_density, self._panels, np.flatnonzero(pieces[parent] > 1))
+        return parent
+
+    def _search(self, short: Array) -> None:
+        panels = self._panels
+        distance = np.abs(panels.low - panels.anchor)
+        looked = short[panels.owner] & np.isnan(panels.power)
+        looked &= (_SEARCHED[0] < distance) & (distance < _SEARCHED[1])
+        looked &= panels.high - panels.low > 1e-4 * distance
+        self._split(np.where(looked, _SEARCH_PIECES, 1))
+        self._refine()
+
+    def _true_ends(self, failing: Array) -> Array:
+        """Tell, for each side and density, whether a tail of 0 is really the end."""
+        panels = self._panels
+        height = panels.mass - np.log(panels.high - panels.low)
+        faint = (height < _LOG_FAINT) & (panels.mass > -np.inf) & np.isnan(panels.power)
+        doubts = faint & (self._beyond == -np.inf) | failing & (
+            self._beyond < np.log(1e-4)
+        )
+        return np.array(
+            [np.bincount(panels.owner, d, self._count) == 0 for d in doubts]
+        )
+
+
+def _closing_mass(panels: Panels, x: Array, left: Array) -> Array:
+    """Return the log of the mass to the `left` or the right of `x` in closing panels."""
+    edge = inner_edge(panels)
+    decay = panels.power * np.abs(np.log((x - panels.anchor) / (edge - panels.anchor)))
+    outward = left == (edge == panels.high)
+    return panels.mass + np.where(outward, -decay, np.log(-np.expm1(-decay)))

@@ -1,0 +1,236 @@
+"""SciPy's own laws, whole and stripped, against quadrature that shares nothing with ours."""
+
+import signal
+import time
+import warnings
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import integrate, stats
+from scipy.stats._distr_params import distcont
+
+import lifemix
+from lifemix._adapters.formulas import formulas
+
+LAWS = {f"{name}{shapes}": (getattr(stats, name), shapes) for name, shapes in distcont}
+FORMS = ("whole", "pdf", "cdf")
+TAILS = (0.3, 1e-3, 1e-7, 1e-12, 1e-30, 1e-100)
+RTOL = 1e-6
+
+
+def stripped(family, shapes, form):
+    """Return a law as it is, or as a user's class that defines just one function of it."""
+    whole = family(*shapes)
+    if form == "whole":
+        return whole
+    hook = {f"_{form}": lambda self, x: getattr(family, form)(x, *shapes)}
+    lower, upper = support(whole)
+    return type("Stripped", (stats.rv_continuous,), hook)(a=lower, b=upper, name=form)()
+
+
+def support(dist):
+    return (-np.pi, np.pi) if dist.dist.name == "vonmises" else dist.support()
+
+
+@contextmanager
+def silence():
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        yield
+
+
+def log_tail(dist, x, side, power=0):
+    """Return the log of the integral of ``|y - x| ** power * pdf(y)`` beyond x.
+
+    QUADPACK takes it over the log of the distance. It is NaN where that cannot be done.
+    """
+    room = side * (support(dist)[side > 0] - x)
+    if not room > 1e-7 * abs(x):
+        return np.nan
+
+    def logs(u):
+        distance = 1 / (np.exp(-u) + 1 / room)
+        y = np.asarray(x + side * distance)
+        density = dist.dist._logpdf(
+            y.reshape(-1), *(np.full(y.size, s) for s in dist.args)
+        )
+        value = density.reshape(y.shape) + (power + 2) * np.log(distance) - u
+        return np.where(value < np.inf, value, -np.inf)
+
+    grid = np.log(min(abs(x) or 1, room)) + np.arange(-46.0, 200, 2)
+    with silence():
+        try:
+            values = logs(grid)
+        except ArithmeticError:
+            return np.nan
+        peak = values.max()
+        matters = np.flatnonzero(values > peak - 23)
+        if not np.isfinite(peak) or matters[-1] == len(grid) - 1:
+            return np.nan
+        last = grid[matters[-1] + 1]
+        if np.isinf(values[matters[-1] + 1]) and values[matters[-1]] > peak - 18:
+            # The density has stopped short: by underflow, unless it had fallen far.
+            closer = logs(np.linspace(last - 2, last, 200))
+            if closer[np.isfinite(closer)][-1] > peak - 18:
+                return np.nan
+        knots = grid[matters[0] : matters[-1] + 1]
+        area, error = integrate.quad(
+            lambda u: np.exp(logs(u) - peak),
+            knots[0] - 2,
+            last,
+            points=knots[::2],
+            epsabs=0,
+            epsrel=1e-9,
+            limit=120,
+        )
+    return peak + np.log(area) if error < 1e-7 * area else np.nan
+
+
+def references(whole):
+    """Return points in both tails, with the log of the tail and the mean time left."""
+    rows = []
+    for side in (-1, 1):
+        for tail in TAILS:
+            # Any point will do, so one of our own is no loss of independence.
+            with silence():
+                h = -np.log(tail) if side > 0 else -np.log1p(-tail)
+                x = float(lifemix.inverse_cumulative_hazard(whole, h))
+            log_p = log_tail(whole, x, side) if np.isfinite(x) else np.nan
+            if np.isfinite(log_p):
+                wanted = side > 0 and tail in (0.3, 1e-12)
+                left = np.exp(log_tail(whole, x, 1, 1) - log_p) if wanted else np.nan
+                rows.append((side, x, log_p, left))
+    return rows
+
+
+def checks(dist, whole, rows):
+    """Yield a label, a call, and the value that it should give."""
+    mirror = stats.geom(0.5)
+    for side, x, log_p, left in rows:
+        p, at = np.exp(log_p), f"at {x:.6g}"
+        h = -log_p if side > 0 else -np.log1p(-p)
+        with silence():
+            rate = np.exp(whole.logpdf(x) + h)
+        yield (
+            f"cumulative_hazard {at}",
+            lambda x=x: lifemix.cumulative_hazard(dist, x),
+            h,
+        )
+        yield f"hazard {at}", lambda x=x: lifemix.hazard(dist, x), rate
+        yield f"inverse {at}", lambda h=h: lifemix.inverse_cumulative_hazard(dist, h), x
+        if np.isfinite(left):
+            yield (
+                f"mean_residual_life {at}",
+                lambda x=x: lifemix.mean_residual_life(dist, x),
+                left,
+            )
+        if side > 0 and p > 1e-4:
+            yield (
+                f"compound {at}",
+                lambda x=x: lifemix.compound(dist, mirror, "min").sf(x),
+                p / (2 - p),
+            )
+            # The last of n is below x with probability (1 - p) ** n.
+            u = [(1 - p) ** 3]
+            yield (
+                f"order_statistics {at}",
+                lambda u=u: lifemix.order_statistics(dist, 3, ranks=[3], uniforms=u)[0],
+                x,
+            )
+    upper = [row for row in rows if row[0] > 0]
+    if len(upper) > 1:
+        (_, age, first, _), (_, x, last, _) = upper[0], upper[-1]
+        yield (
+            "residual_life",
+            lambda: lifemix.residual_life(dist, age).logsf(x - age),
+            last - first,
+        )
+    if upper:
+        yield from draws(dist, upper[0][1], np.exp(upper[0][2]))
+    with silence():
+        mean = reference_mean(whole, rows)
+    yield (
+        "order_moments",
+        lambda: lifemix.order_moments(dist, 3).mean.mean() - mean[0],
+        mean[1],
+    )
+
+
+def reference_mean(whole, rows):
+    """Return a point, and the mean's distance from it; NaN if that is not to be had."""
+    x = rows[0][1] if rows else 0.0
+    right, left = (np.exp(log_tail(whole, x, side, 1)) for side in (1, -1))
+    return x, right - left
+
+
+def draws(dist, x, p):
+    """Yield checks that each sampler puts a share `p` of its draws above `x`."""
+    size = 2000
+    for label, call in {
+        "InversionSampler": lambda: lifemix.InversionSampler(dist, rng=0).rvs(size),
+        "life_test": lambda: lifemix.life_test(dist, size, rng=0).time,
+        "components": lambda: lifemix.component_order_statistics(
+            [dist], size=size, rng=0
+        ),
+    }.items():
+        yield (
+            label,
+            lambda f=call: stats.binomtest(int((f() > x).sum()), size, p).pvalue > 1e-6,
+            True,
+        )
+
+
+class Overdue(BaseException):
+    pass
+
+
+def _interrupt(*_):
+    raise Overdue
+
+
+def outcome(call, expected, patience=0):
+    """Return what became of a call, the value or the error, and the seconds it took."""
+    start = time.process_time()
+    if patience:
+        signal.signal(signal.SIGVTALRM, _interrupt)
+        signal.setitimer(signal.ITIMER_VIRTUAL, patience, 0.2)
+    try:
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            value = call()
+    except Overdue:
+        return "OVERDUE", None, patience
+    except Exception as error:
+        ours = type(error) is ValueError and " must " in str(error)
+        return "refused" if ours else "RAISED", repr(error), time.process_time() - start
+    finally:
+        if patience:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+    seconds = time.process_time() - start
+    if any(issubclass(w.category, lifemix.LifemixWarning) for w in seen):
+        return "warned", value, seconds
+    if np.isnan(expected):
+        return "unchecked", value, seconds
+    if not np.isclose(value, expected, rtol=RTOL, atol=0):
+        return "WRONG", f"{value} for {expected}", seconds
+    return (
+        ("right, SciPy warned", str(seen[0].message)[:70], seconds)
+        if seen
+        else ("right", value, seconds)
+    )
+
+
+def sweep(name, forms=FORMS, patience=0):
+    """Yield the form, label and `outcome` of each check of one law."""
+    family, shapes = LAWS[name]
+    whole = family(*shapes)
+    rows = references(whole)
+    # Where SciPy's cdf is a quadrature, it is too wrong to stand as a definition.
+    for form in forms:
+        if form == "cdf" and not (
+            "cdf" in formulas(family, shapes) or family is stats.tukeylambda
+        ):
+            continue
+        dist = stripped(family, shapes, form)
+        for label, call, expected in checks(dist, whole, rows):
+            yield form, label, *outcome(call, expected, patience)
