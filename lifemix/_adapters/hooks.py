@@ -7,8 +7,9 @@ import numpy as np
 
 from .._typing import Array
 
-# How special functions give up. A warning is raised if the user's filters say so.
-_NUMERICAL = (ArithmeticError, Warning, RuntimeError)
+# How special functions give up. A warning is raised if the user's filters say so, and
+# from compiled code it may arrive as a SystemError.
+_NUMERICAL = (ArithmeticError, Warning, RuntimeError, SystemError)
 _FEW = 8  # points, which are tried one by one
 
 

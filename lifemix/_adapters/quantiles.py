@@ -9,7 +9,6 @@ from .formulas import QUANTILES
 from .reconciled import CENTRAL, Reconciled
 from .stated import Estimate, quantile_resolves, stated, stated_quantile
 
-_UNDERFLOW = 700.0  # in log-odds
 _INCONCLUSIVE = 1e-10  # the error of a tail that cannot confirm a quantile
 _CLOSE_TO_AN_END = (
     1e-9  # relative; then the quantile is right whatever the tail's error
@@ -35,7 +34,9 @@ def quantiles(reader: Reconciled, t: Array) -> Estimate:
 def _own(reader: Reconciled, t: Array) -> tuple[Array, Array]:
     """Return the source's own quantiles, and whether to believe them."""
     source = reader.source
-    x = stated_quantile(source, np.clip(t, -_UNDERFLOW, _UNDERFLOW))
+    x = stated_quantile(
+        source, np.clip(t, -source.quantile_reach, source.quantile_reach)
+    )
     unrivalled = (
         source.explored or source.slow or not (reader.has_tails or reader.has_density)
     )
@@ -51,7 +52,9 @@ def _own(reader: Reconciled, t: Array) -> tuple[Array, Array]:
         )
         # A tail with few digits cannot refute a quantile function that has more.
         unrefuted = (
-            (error > _INCONCLUSIVE) & ~(miss > error) & (np.abs(target) < _UNDERFLOW)
+            (error > _INCONCLUSIVE)
+            & ~(miss > error)
+            & (np.abs(target) < source.quantile_reach)
         )
         if unrefuted.any():
             sharp = quantile_resolves(

@@ -121,20 +121,25 @@ def hook(family: Dist, method: str) -> Callable[..., Any]:
 
 def integrates(family: Dist, method: str) -> bool:
     """Tell whether a family's formula for `method` calls ``quad`` for each point."""
-    return _mentions_quad(type(family), f"_{method}")
+    return _mentions(type(family), f"_{method}", ("quad", "nquad", "quad_vec"))
+
+
+def searches_in_boost(family: Dist) -> bool:
+    """Tell whether a family's quantiles come from Boost, which warns in the far tails."""
+    return any(_mentions(type(family), name, ("scu",)) for name in ("_ppf", "_isf"))
 
 
 @functools.lru_cache(maxsize=256)
-def _mentions_quad(kind: type, name: str, depth: int = 2) -> bool:
+def _mentions(kind: type, name: str, words: tuple[str, ...], depth: int = 2) -> bool:
     function = getattr(kind, name, None)
     code = getattr(getattr(function, "pyfunc", function), "__code__", None)
     if code is None or function is getattr(stats.rv_continuous, name, None):
         return False
     nested = [c for c in code.co_consts if isinstance(c, CodeType)]
     names = {used for part in (code, *nested) for used in part.co_names}
-    if names & {"quad", "nquad", "quad_vec"}:
+    if names.intersection(words):
         return True
-    return depth > 0 and any(_mentions_quad(kind, used, depth - 1) for used in names)
+    return depth > 0 and any(_mentions(kind, used, words, depth - 1) for used in names)
 
 
 def new_style_defines(dist: Dist, method: str) -> bool:

@@ -16,9 +16,12 @@ from .scipy_private import (
     hook,
     new_style_defines,
     new_style_parameters,
+    searches_in_boost,
     takes_a_vector,
     with_parameters,
 )
+
+_BOOST_IS_QUIET = 13.0
 
 
 class Source(Foreign):
@@ -29,6 +32,7 @@ class Source(Foreign):
     upper: Real
     defined: frozenset[str]  # the methods for which it has a formula of its own
     explored = False  # by a search, which wants speed and will not read warnings
+    quantile_reach = 700.0  # the log-odds up to which its own quantiles are asked for
     _identity: Hashable
 
     def call(self, method: str, x: Real) -> Array:
@@ -88,6 +92,8 @@ class Classic(Source):
                 np.clip(x, -np.pi, np.pi) for x in (self.lower, self.upper)
             )
         self.defined, self.slow = formulas(family, shapes), is_slow(family)
+        if searches_in_boost(family):
+            self.quantile_reach = _BOOST_IS_QUIET
         self._identity = type(family) if is_fixed(family) else object()
 
     def fingerprint(self) -> Hashable | None:

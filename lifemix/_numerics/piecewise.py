@@ -34,6 +34,7 @@ _TO_POWERS = np.array(
 _PIECE_BITS = 6  # a first piece has 64 cells, or one octave if that is less
 _SPLIT_BITS = 2
 _TOLERANCE = 4 * EPS
+_ROUNDING = 5e-14  # what a function's own rounding may reach, if its series levels off
 _STEEPEST = 512  # the most that a function's condition number may excuse
 _SMALLEST = 1e-280
 
@@ -53,7 +54,7 @@ class Piecewise:
         high: float,
         origin: float = 0.0,
         cells: int = 2200,
-        noise: float = 5e-14,
+        noise: float = 0.0,
         keep_flat: bool = False,
     ) -> None:
         self._noise, self._keep_flat = noise, keep_flat
@@ -101,8 +102,11 @@ class Piecewise:
         unit = size + stretch * np.abs(np.diff(y) / np.diff(_PLACES)).min(axis=1)
 
         levelled = np.abs(series[:, _KEPT - 8 : _KEPT - 5]).sum(axis=1) < 30 * left_out
-        allowed = unit * np.where(levelled, self._noise, _TOLERANCE)
-        passed = (left_out <= allowed) & (change <= 8 * unit)
+        exact = left_out <= unit * np.where(levelled, _ROUNDING, _TOLERANCE)
+        # A kink spoils one piece, and noise its neighbours too.
+        spoilt = np.convolve(~exact, np.ones(5))[2:-2] >= 4
+        noisy = levelled & spoilt & (left_out <= unit * self._noise)
+        passed = (exact | noisy) & (change <= 8 * unit)
         moving = (change > 1e-10 * size * 2**level + _SMALLEST) | self._keep_flat
         rows = np.flatnonzero(passed & moving)
 

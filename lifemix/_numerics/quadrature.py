@@ -12,7 +12,7 @@ from .blocks import slices
 
 _AT_ONCE = 256  # adaptive integrals; bounds the memory
 _FIRST_PANELS = 12
-_NOISE = 1e-9  # of an integral, in one panel
+_NOISE, _MAX_STRIKES = 1e-9, 3  # a panel's share of error, and halvings that left it
 _MAX_HALVINGS = 40  # enough to close in on a jump
 _MAX_PANELS = 400  # per integral and round; more than this is chasing rounding noise
 
@@ -119,6 +119,7 @@ def integrate(
 
     total = error = magnitude = np.zeros(count)
     before = np.full(len(index), np.inf)  # the error of each panel's parent
+    strikes = np.zeros(len(index), int)
     for halvings in range(_MAX_HALVINGS + 1):
         values = integrand(start[:, None] + width[:, None] * NODES, index[:, None])
         fine = values @ WEIGHTS * width
@@ -127,14 +128,19 @@ def integrate(
         error_share = np.fmax.reduce(gap / size, axis=0)
         # At a kink one half improves. If neither does, the error is the integrand's noise.
         stalled = (error_share > before / 30) & (error_share < _NOISE)
-        stalled &= np.roll(stalled, len(stalled) // 2)
-        split = (error_share > tolerance) & ~stalled & (halvings < _MAX_HALVINGS)
+        strikes = (strikes + 1) * (stalled & np.roll(stalled, len(stalled) // 2))
+        split = (
+            (error_share > tolerance)
+            & (strikes < _MAX_STRIKES)
+            & (halvings < _MAX_HALVINGS)
+        )
         split &= np.bincount(index, split, count)[index] <= _MAX_PANELS
         kept = np.where(split, 0, fine)
         total, magnitude = total + gather(kept), magnitude + gather(np.abs(kept))
         error = error + gather(np.where(split, 0, gap))
         if not split.any():
             break
+        strikes = np.tile(strikes[split], 2)
         half, before = width[split] / 2, np.tile(error_share[split], 2)
         start = np.concatenate([start[split], start[split] + half])
         width, index = np.tile(half, 2), np.tile(index[split], 2)

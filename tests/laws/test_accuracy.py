@@ -87,7 +87,7 @@ def test_one_component_is_the_target(name):
 
 @pytest.mark.parametrize("ordinary", [0, 130_000])
 @pytest.mark.parametrize("k", [0, 1e-6, 0.1, 2, 50, 1000, 1e6])
-def test_tables_of_quantiles_agree_with_the_iteration(k, ordinary, monkeypatch):
+def test_tables_of_quantiles_agree_with_the_iteration(k, ordinary):
     rng = np.random.default_rng(0)
     q = np.append(floats.logistic(rng.uniform(-45, 36, 10_000)), rng.random(ordinary))
     for method in (lifemix.invgauss3.ppf, lifemix.invgauss3.isf):

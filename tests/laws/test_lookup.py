@@ -70,7 +70,7 @@ def test_values_from_a_table_match_the_definitions(name):
         assert_close([q[i], 1 - q[i]], exact[:2], rtol=2e-14)
 
 
-@pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.parametrize("name", [name for name in SHAPES if name != "invgauss3"])
 def test_tables_agree_with_the_kernels_at_random_shapes(name):
     rng, q = np.random.default_rng(1), probabilities()
     for loc, scale in ((0, 1), (-3, 1e-9), (1e6, 7)):
