@@ -46,7 +46,7 @@ def awkward_sample(scheme, rng):
     lower = upper = life
     if scheme == "inspected":
         lower, upper = np.ceil(2 * life) / 2 - 0.5, np.ceil(2 * life) / 2
-    if not 1 < np.sum(life <= end):
+    if np.sum(life <= end) < 2:
         return awkward_sample(scheme, rng)
     return np.where(life > end, end, lower), np.where(life > end, np.inf, upper), entry
 
@@ -126,3 +126,47 @@ def test_intervals_are_the_range_over_a_grid_of_laws(name, scheme):
     rng = np.random.default_rng(0)
     for _ in range(2):
         check_against_a_grid(name, *awkward_sample(scheme, rng))
+
+
+def test_a_parameter_that_sets_an_end_of_the_support():
+    losses = np.array([10, 12, 15, 20, 40, 90])
+    low, high = fit(stats.pareto, losses, fixed={"loc": 0}).confidence_interval()[
+        "scale"
+    ]
+    # With b profiled out, the likelihood is the n-th power of a ratio of mean logs.
+    spread = np.log(losses / 10).mean()
+    assert_close(low, 10 * np.exp(-spread * np.expm1(CUT / 6)), 1e-6)
+    assert 10 - 1e-6 < high <= 10
+    ends = fit(stats.uniform, losses, fixed={"loc": 0}).confidence_interval()["scale"]
+    assert_close(ends, [90, 90 * np.exp(CUT / 6)], 1e-6)
+
+
+def test_the_far_arm_of_a_region_is_found():
+    """The longest medians are a plain Lomax's, far from the maximum at a large lam."""
+    data = dataset("generator_fans")
+    result = fit(lifemix.poisson_lomax_max, **data)
+    time, failed = data["data"].to_numpy(float), data["failed"].to_numpy(bool)
+    grid = Grid("lomax", time, np.where(failed, time, np.inf), 0 * time)
+    with np.errstate(all="ignore"):
+        c, s = grid.inside(np.geomspace(0.1, 0.2, 400), result.loglik - CUT)
+    longest = np.exp(grid.log_quantile(0.5, c, s).max())
+    assert_close(result.quantile_interval(0.5)[1], longest, 1e-3)
+
+
+def test_failures_in_the_last_readout_alone():
+    """Only a steep law fits, and nothing says how steep."""
+    lower, upper = np.repeat([[500.0, 1000], [1000, np.inf]], [2, 75], axis=1)
+    check_against_a_grid("weibull_min", lower / 500, upper / 500, 0 * lower)
+
+
+def test_a_single_inspection_bounds_only_the_survival_at_that_age():
+    with held_warnings():
+        result = fit(stats.weibull_min, [0, 100], upper=[100, np.inf], counts=[5, 95])
+    assert result.confidence_interval()["c"] == (0, np.inf)
+    assert_close(result.quantile_interval(0.5), [100, np.inf], 1e-5)
+
+    def excess(p):
+        return np.diff(stats.binom.logpmf(95, 100, [p, 0.95]))[0] - CUT
+
+    ends = [optimize.brentq(excess, 0.95, end) for end in (0.5, 0.9999)]
+    assert_close(result.sf_interval(100), ends, 1e-6)
