@@ -22,7 +22,8 @@ from ._members import Laws
 from ._quantities import unbounded_scale
 from ._resampling import Resampler
 
-Statistics: TypeAlias = Callable[[Observations, Maximum], list[float]]
+# Returns a row of statistics for each resample, with NaN if it cannot be fitted.
+Analysis: TypeAlias = Callable[[list[Observations]], Array]
 
 _REFITS_PER_CHUNK = 128  # fitted in lock step, unless they would hold more than
 _ROWS_PER_CHUNK = 2**19
@@ -58,16 +59,12 @@ def check_resamplable(fit: Estimate, effort: Effort) -> int:
     return n_resamples
 
 
-def bootstrap(
-    fit: Estimate, statistics: Statistics, width: int, effort: Effort
-) -> Array:
+def bootstrap(fit: Estimate, analysis: Analysis, width: int, effort: Effort) -> Array:
     """Return `width` statistics of each resample that could be fitted."""
     n_resamples, rng = check_resamplable(fit, effort), generator(effort.rng)
     with np.errstate(all="ignore"):
         resampler = Resampler(fit.data, continuous_law(fit.dist))
-    job = partial(
-        _refit, fit.family, fit.fixed, fit.method, resampler, statistics, width
-    )
+    job = partial(_repeat, resampler, analysis)
     per_chunk = np.clip(_ROWS_PER_CHUNK // resampler.rows, 1, _REFITS_PER_CHUNK)
     rows = draw_rows(
         job,
@@ -85,27 +82,27 @@ def bootstrap(
     return rows
 
 
-def _refit(
-    family: Dist,
-    fixed: dict[str, float],
-    method: str,
-    resampler: Resampler,
-    statistics: Statistics,
-    width: int,
-    rng: np.random.Generator,
-    count: int,
+def _repeat(
+    resampler: Resampler, analysis: Analysis, rng: np.random.Generator, count: int
 ) -> Array:
-    resamples = [resampler(rng) for _ in range(count)]
-    maxima = maximise_many(blueprint(family), resamples, fixed, method)
-    rows = np.full((count, width), np.nan)
-    for row, data, maximum in zip(rows, resamples, maxima, strict=True):
-        if maximum is not None:
-            row[:] = statistics(data, maximum)
-    return rows
+    return analysis([resampler(rng) for _ in range(count)])
 
 
-def _estimates(data: Observations, maximum: Maximum) -> list[float]:
-    return list(maximum.params.values())
+@dataclass(frozen=True)
+class Refitter:
+    """Fits other data as a fit's own were. It holds no data, so it is light to send."""
+
+    family: Dist
+    fixed: dict[str, float]
+    method: str = "mle"
+
+    def __call__(self, datasets: list[Observations]) -> list[Maximum | None]:
+        return maximise_many(blueprint(self.family), datasets, self.fixed, self.method)
+
+    def estimates(self, datasets: list[Observations]) -> Array:
+        refused = dict.fromkeys(blueprint(self.family).names, np.nan)
+        found = (maximum.params if maximum else refused for maximum in self(datasets))
+        return np.array([list(params.values()) for params in found])
 
 
 @dataclass(frozen=True)
@@ -124,7 +121,8 @@ class Refits:
 
     @classmethod
     def of(cls, fit: Estimate, effort: Effort) -> Self:
-        draws = Laws(fit.family, bootstrap(fit, _estimates, len(fit.params), effort))
+        analysis = Refitter(fit.family, fit.fixed, fit.method).estimates
+        draws = Laws(fit.family, bootstrap(fit, analysis, len(fit.params), effort))
         with np.errstate(all="ignore"):
             mirrored = bool(np.mean(~_possible(draws, fit.data)) > _ONE_SIDED)
             if mirrored:
@@ -150,7 +148,7 @@ def _mirror(draws: Laws, fit: Estimate) -> Laws:
     for column, (name, estimate) in zip(rows.T, fit.params.items(), strict=True):
         if name == "loc":
             column[:] = estimate + (estimate - column) * shrink
-        elif name in fit.stderr and name not in fit.at_limit:
+        elif name in fit.stderr and (name == "scale" or name not in fit.at_limit):
             scale = unbounded_scale(plan, name)
             mirrored = 2 * scale.forward(estimate) - scale.forward(column)
             column[:] = np.where(

@@ -51,9 +51,37 @@ def unrounded(data: Observations, above: float, start: float) -> Observations:
     if (last & data.survived).any() and data.time.max() <= highs[-1]:
         # The study ended somewhere in this interval, so only its start is sure.
         lower, upper = np.where(last, lows[-1], lower), np.where(last, np.inf, upper)
-    lower = np.where(np.isinf(upper), np.maximum(lower, data.entry), lower)
-    upper = np.where(np.isinf(upper), upper, np.minimum(upper, data.until))
-    return replace(data, lower=lower, upper=upper)
+    return _within_windows(data, lower, upper)
+
+
+class Shift:
+    """Moves the bounds in any data from one reading of rounded ages to another."""
+
+    def __init__(self, source: Observations, target: Observations) -> None:
+        rows = source.bracketed & target.bracketed
+        old, new = (np.append(d.lower[rows], d.upper[rows]) for d in (source, target))
+        finite = np.isfinite(old) & np.isfinite(new)
+        self._bounds, first = np.unique(old[finite], return_index=True)
+        self._moves = (new - old)[finite][first]
+
+    def __call__(self, data: Observations) -> Observations:
+        if not self._moves.any():
+            return data
+        lower, upper = (
+            bound + np.interp(bound, self._bounds, self._moves)
+            for bound in (data.lower, data.upper)
+        )
+        return _within_windows(data, lower, upper)
+
+
+def _within_windows(data: Observations, lower: Array, upper: Array) -> Observations:
+    """Return `data` with these bounds, but no survival before entry or failure unseen."""
+    survived = np.isinf(upper)
+    return replace(
+        data,
+        lower=np.where(survived, np.maximum(lower, data.entry), lower),
+        upper=np.where(survived, upper, np.minimum(upper, data.until)),
+    )
 
 
 def _failures(data: Observations) -> Tally:

@@ -1,4 +1,4 @@
-"""Intervals and goodness of fit."""
+"""Confidence intervals, by each method and on each side."""
 
 import numpy as np
 import pytest
@@ -6,6 +6,7 @@ from scipy import optimize, stats
 
 import lifemix
 from lifemix import fit
+from lifemix._runtime.cautions import held_warnings
 
 from ..support import ALPHA, BEARINGS, assert_close, assert_rate, dataset
 
@@ -153,46 +154,105 @@ def test_the_bootstrap_on_intervals_agrees_with_the_profile():
     )
 
 
-def test_the_statistic_is_anderson_and_darlings():
+METHODS = ["profile", "wald", "bootstrap"]
+
+
+def every_interval(result, level, **options):
+    """Return the intervals for c, the B10 life, a survival and the mean, as rows."""
+    options |= {"n_resamples": 39, "rng": 0}
+    return np.array(
+        [
+            result.confidence_interval(level, **options)["c"],
+            result.quantile_interval(0.1, level, **options),
+            result.sf_interval(50, level, **options),
+            result.interval(lambda d: d.mean(), level, **options),
+        ]
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_one_sided_bound_is_an_end_of_a_two_sided_interval(method):
     result = fit(stats.weibull_min, BEARINGS)
-    scipys = stats.goodness_of_fit(
-        stats.weibull_min, BEARINGS, known_params={"loc": 0}, n_mc_samples=1, rng=0
+    both = every_interval(result, 0.8, method=method)
+    less, greater = (
+        every_interval(result, 0.9, method=method, alternative=side)
+        for side in ("less", "greater")
     )
-    assert_close(
-        result.goodness_of_fit(n_resamples=1, rng=0).statistic, scipys.statistic, 1e-4
-    )
+    assert_close(np.transpose([greater[:, 0], less[:, 1]]), both, 1e-6)
+    assert less[:, 0].tolist() == [0, 0, 0, -np.inf]
+    assert greater[:, 1].tolist() == [np.inf, np.inf, 1, np.inf]
 
 
-def study(dist, scheme, rng, size=60):
-    entry = rng.uniform(0, 0.8, size) if scheme == "truncated" else np.zeros(size)
-    life = dist.isf(dist.sf(entry) * rng.random(size))
-    end = (
-        np.sort(life)[2 * size // 3]
-        if scheme == "type II"
-        else entry + rng.exponential(2, size)
-    )
-    return {
-        "data": np.minimum(life, end),
-        "failed": life <= end,
-        "entry": entry if entry.any() else None,
-    }
-
-
-@pytest.mark.parametrize("scheme", ["random", "type II", "truncated"])
-def test_goodness_of_fit_has_its_size_and_power(scheme):
-    """The resampled statistics must follow those of fresh studies."""
-    rng = np.random.default_rng(0)
-    tests = [
-        fit(stats.expon, **study(stats.expon, scheme, rng)).goodness_of_fit(
-            n_resamples=3, rng=rng
-        )
-        for _ in range(200)
+def test_a_bound_of_low_confidence_is_on_the_far_side_of_the_estimate():
+    result = fit(stats.weibull_min, BEARINGS)
+    low, high = result.quantile_interval(0.1, 0.6)
+    bounds = [
+        result.quantile_interval(0.1, level, alternative="greater")[0]
+        for level in (0.8, 0.5, 0.2)
     ]
-    fresh, resampled = (
-        [t.statistic for t in tests],
-        np.concatenate([t.null_distribution for t in tests]),
+    assert_close(bounds, [low, result.dist.ppf(0.1), high], 2e-4)
+
+
+def test_the_methods_agree_in_a_large_sample():
+    """The sample is large enough for the profile to be sketched on binned data first."""
+    life = stats.weibull_min.rvs(2, scale=60, size=3000, random_state=0)
+    result = fit(stats.weibull_min, life)
+    profile, wald = (every_interval(result, 0.95, method=m) for m in METHODS[:2])
+    widths = np.diff(wald)
+    assert_close((profile - wald) / widths, 0, atol=0.02)
+    for end in profile[0]:
+        refit = fit(stats.weibull_min, life, fixed={"c": end})
+        assert_close(result.loglik - refit.loglik, CUT, 1e-5)
+    band = result._survival_band(np.array([50.0]), 0.95)[:, 0]
+    assert_close((band - profile[2]) / widths[2], 0, atol=0.005)
+
+
+@pytest.mark.parametrize("family", [stats.weibull_min, lifemix.poisson_lomax_max])
+def test_a_function_gets_the_interval_of_what_it_computes(family):
+    result = fit(family, **dataset("generator_fans"))
+    low, high = result.sf_interval(20_000)
+    assert_close(result.interval(lambda d: d.sf(20_000)), [low, high], 1e-5)
+    assert_close(
+        result.interval(lambda d: -1 / d.sf(20_000)), [-1 / low, -1 / high], 1e-5
     )
-    assert stats.ks_2samp(fresh, resampled).pvalue > ALPHA
-    assert stats.ks_2samp(fresh, 1.8 * resampled).pvalue < ALPHA
-    wrong = fit(stats.expon, **study(stats.weibull_min(1.8), scheme, rng, 300))
-    assert wrong.goodness_of_fit(n_resamples=39, rng=rng).pvalue <= 0.05
+
+
+def test_a_mean_that_may_not_exist_has_no_upper_bound():
+    result = fit(stats.lomax, **dataset("insulating_fluid"))
+    assert result.confidence_interval()["c"][0] < 1
+    low, high = result.interval(lambda d: d.mean())
+    assert 0 < low < result.dist.mean() < high == np.inf
+
+
+def test_the_bootstrap_is_exact_at_a_threshold_and_never_passes_it():
+    """An exponential's first failure, less its threshold, has an F law in units of scale."""
+    life, n = BEARINGS[:10], 10
+    with held_warnings():
+        result = fit(stats.expon, life, threshold=True)
+    options = {"method": "bootstrap", "n_resamples": 299, "rng": 0}
+    ends = result.confidence_interval(0.6, **options)["loc"]
+    ratios = (life.min() - np.array(ends)) * (n - 1) / result.params["scale"]
+    assert_close(stats.f.cdf(ratios, 2, 2 * n - 2), [0.8, 0.2], atol=0.07)
+
+
+def test_no_bootstrap_bound_rests_on_a_law_that_rules_out_the_data():
+    result = fit(stats.weibull_min, BEARINGS, threshold=True)
+    options = {"method": "bootstrap", "n_resamples": 19, "rng": 0}
+    low, high = result.confidence_interval(**options)["loc"]
+    assert low < result.params["loc"] < high <= BEARINGS.min()
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda r: r.sf_interval(1, alternative="upper"), ValueError, "alternative"),
+        (lambda r: r.quantile_interval(0.1, method="bca"), ValueError, "method"),
+        (lambda r: r.interval(3), TypeError, "function must take"),
+        (lambda r: r.interval(lambda d: d.interval(0.9)), TypeError, "single number"),
+        (lambda r: r.interval(lambda d: None), TypeError, "function returns"),
+        (lambda r: r.interval(lambda d: np.nan), ValueError, "NaN"),
+    ],
+)
+def test_bad_arguments(call, error, message):
+    with pytest.raises(error, match=message):
+        call(fit(stats.expon, BEARINGS))
