@@ -1,0 +1,161 @@
+"""Prediction intervals and forecasts."""
+
+import pickle
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+
+from lifemix import fit
+from lifemix.inference._failure_count import Moments, failure_count
+
+from ..support import BEARINGS, assert_close, assert_rate, dataset
+
+FANS = fit(stats.weibull_min, **dataset("generator_fans"))
+
+
+@pytest.mark.parametrize(("n", "rank", "age"), [(1, 1, 0), (1, 1, 9000), (20, 3, 5000)])
+def test_a_plug_in_interval_covers_what_the_fit_draws(n, rank, age):
+    life, rng = FANS.dist, np.random.default_rng(0)
+    left = life.isf(life.sf(age) * rng.random((20_000, n))) - age
+    time = np.sort(left)[:, rank - 1]
+    low, high = FANS.prediction_interval(0.8, n=n, rank=rank, age=age, calibrate=False)
+    assert_rate(np.sum(time < low), len(time), 0.1)
+    assert_rate(np.sum(time > high), len(time), 0.1)
+
+
+def test_the_first_and_last_of_very_many():
+    result, n = fit(stats.expon, [1, 2, 3]), 10**12
+    first = result.prediction_interval(0.9, n=n, age=50, calibrate=False)
+    last = result.prediction_interval(0.9, n=n, rank=n, calibrate=False)
+    assert_close(first, -2 * np.log([0.95, 0.05]) / n, 1e-6)
+    assert_close(last, -2 * np.log(-np.log([0.05, 0.95]) / n), 1e-6)
+
+
+def test_calibration_approaches_students_interval():
+    logs = np.log(BEARINGS[::4])
+    n, result = len(logs), fit(stats.lognorm, np.exp(logs))
+
+    def levels(ends):
+        spread = logs.std(ddof=1) * np.sqrt(1 + 1 / n)
+        return stats.t.cdf((np.log(ends) - logs.mean()) / spread, n - 1)
+
+    assert_close(
+        levels(result.prediction_interval(0.9, rng=0)), [0.05, 0.95], atol=0.008
+    )
+    assert levels(result.prediction_interval(0.9, calibrate=False))[0] > 0.1
+
+
+def test_calibration_approaches_the_f_law_of_a_type_two_test():
+    result = fit(stats.expon, [1, 3, 4, 4], failed=[1, 1, 1, 0], counts=[1, 1, 1, 17])
+    options = {"n": 5, "age": 2, "alternative": "less", "n_resamples": 499, "rng": 0}
+    low, high = result.prediction_interval(**options)
+    assert low == 0
+    assert_close(stats.f.cdf(5 * high / result.params["scale"], 2, 6), 0.95, atol=0.012)
+
+
+def test_a_new_life_may_end_before_a_fitted_threshold():
+    """It precedes all of 9 others with probability 1/10, so a 5% bound is below them."""
+    result = fit(stats.pareto, BEARINGS[:9], fixed={"loc": 0})
+    low, _ = result.prediction_interval(0.9, n_resamples=39, rng=0)
+    assert 0 < low < BEARINGS.min()
+
+
+def test_the_count_has_its_exact_law_in_both_tails():
+    counts, chances = np.array([300.0, 1, 1, 40, 7]), np.array([0.02, 0.5, 1, 0.999, 0])
+    masses = [mpmath.mpf(1)]
+    for chance in map(mpmath.mpf, np.repeat(chances, counts.astype(int))):
+        pairs = zip([*masses, 0], [0, *masses], strict=True)
+        masses = [same * (1 - chance) + fewer * chance for same, fewer in pairs]
+    dist, k = failure_count(counts, chances), np.arange(220)
+    assert_close(dist.pmf(k), masses[:220], 1e-11)
+    assert_close(dist.cdf(k), np.cumsum(masses)[:220], 1e-11)
+    assert_close(dist.sf(k), np.cumsum(masses[::-1])[::-1][1:221], 1e-11)
+    assert dist.ppf(dist.cdf(k[1:60])).tolist() == k[1:60].tolist()
+    assert dist.isf(dist.sf(k[40:])).tolist() == k[40:].tolist()
+
+
+@pytest.mark.parametrize("counts", [np.ones(3000), np.arange(1.0, 200)])
+def test_many_groups_with_one_chance_add_up_to_a_binomial(counts):
+    dist, exact = (
+        failure_count(counts, 0.3 + 0 * counts),
+        stats.binom(counts.sum(), 0.3),
+    )
+    k = exact.mean() // 1 + exact.std() // 1 * np.arange(-25, 26)
+    assert_close(dist.pmf(k), exact.pmf(k), 1e-9)
+    assert_close(dist.stats("mvsk"), exact.stats("mvsk"), 1e-6)
+
+
+@pytest.mark.parametrize("most", [0.001, 0.05, 0.5, 1])
+def test_three_moments_stand_in_for_the_exact_law(most):
+    counts, chances = np.full(50, 4.0), np.linspace(0, most, 50)
+    k, moments = np.arange(201), Moments.of(counts, chances[None])
+    exact = failure_count(counts, chances)
+    assert_close(moments.tail(k, upper=False), exact.cdf(k), atol=0.001)
+    assert_close(moments.tail(k, upper=True), exact.sf(k), atol=0.001)
+
+
+def test_a_plug_in_forecast_is_that_of_simulated_survivors():
+    data, life = dataset("generator_fans"), FANS.dist
+    ages = data["data"][data["failed"] == 0].to_numpy()
+    uniforms = np.random.default_rng(0).random((20_000, len(ages)))
+    failures = np.sum(life.isf(life.sf(ages) * uniforms) <= ages + 5000, axis=1)
+    ahead = FANS.forecast(5000, calibrate=False)
+    assert_close(ahead.expected, failures.mean(), 0.01)
+    for count in (ahead.low, round(ahead.expected), ahead.high):
+        assert_rate(np.sum(failures <= count), len(failures), ahead.dist.cdf(count))
+    assert (ahead.low, ahead.high) == ahead.dist.interval(0.95)
+    assert ahead.units == len(ages)
+
+
+def test_a_calibrated_forecast_approaches_the_exact_bounds_for_a_rate():
+    """With 12 failures, the rate is known to within a gamma variable over 12."""
+    result = fit(stats.expon, BEARINGS[::2])
+    fleet = {"ages": np.arange(1000), "counts": 1000, "confidence_level": 0.9}
+    ahead = result.forecast(1, **fleet, rng=0)
+    rates = -np.log1p(-np.array([ahead.low, ahead.high]) / 1e6)
+    levels = stats.gamma.cdf(12 * rates * result.params["scale"], 12)
+    assert_close(levels, [0.05, 0.95], atol=0.03)
+
+
+def test_horizons_share_a_bootstrap_and_sides_a_level():
+    options = {"n_resamples": 39, "rng": 0}
+    both = FANS.forecast([0, 2000, np.inf], confidence_level=0.9, **options)
+    upper = FANS.forecast(2000, alternative="less", **options)
+    assert both.high.tolist() == [0, upper.high, both.units]
+    assert (both.low[0], upper.low, both.low[2]) == (0, 0, both.units)
+    with pytest.raises(ValueError, match="single horizon"):
+        _ = both.dist
+
+
+def test_a_forecast_and_its_law_pickle():
+    ahead = FANS.forecast(2000, calibrate=False)
+    copy, dist = pickle.loads(pickle.dumps((ahead, ahead.dist)))
+    assert repr(copy) == str(ahead)
+    assert copy.dist.sf(9) == dist.sf(9) == ahead.dist.sf(9)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: FANS.forecast(-1), "horizon must be 0 or more"),
+        (lambda: FANS.forecast(np.nan), "horizon must be 0 or more"),
+        (lambda: FANS.forecast(1, counts=3), "counts needs ages"),
+        (lambda: FANS.forecast(1, ages=[1, 2], counts=[1, 2, 3]), "one for each"),
+        (lambda: FANS.forecast(1, ages=[1], counts=[0.5]), "counts must hold whole"),
+        (lambda: FANS.forecast(1, ages=[]), "from 1 to"),
+        (lambda: FANS.forecast(1, ages=[-1]), "ages must not be negative"),
+        (lambda: fit(stats.expon, [1, 2]).forecast(1), "no survivors"),
+        (lambda: fit(stats.uniform, [1, 2]).forecast(1, ages=3), "survive to"),
+        (lambda: FANS.prediction_interval(n=2, rank=3), "rank must be at most"),
+        (lambda: FANS.prediction_interval(age=np.inf), "age must be finite"),
+        (
+            lambda: FANS.forecast(1e4, ages=0, counts=1e12, calibrate=False).dist,
+            "limit",
+        ),
+    ],
+)
+def test_bad_arguments(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
