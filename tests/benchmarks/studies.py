@@ -5,6 +5,8 @@ from scipy import stats
 
 import lifemix
 
+from .uncertainty import confidence_coverage, prediction_coverage, rejection_rates
+
 
 def accuracy():
     from ..definitions import FAMILIES, worst_errors
@@ -45,42 +47,6 @@ def controls():
 
 
 def coverage():
-    print("\nCoverage of 95% intervals, with the test ended at the 80th percentile")
-    for truth, n, trials in (
-        (stats.weibull_min(1.5), 30, 1000),
-        (lifemix.geometric_weibull_min(0.3, 1.5), 100, 400),
-    ):
-        hits, rng = {}, np.random.default_rng(0)
-        tests = lifemix.life_test(
-            truth, n, duration=truth.ppf(0.8), size=trials, rng=rng
-        )
-        for i, test in enumerate(tests):
-            result = lifemix.fit(truth.dist, test)
-            checks = {}
-            for method in ("profile", "wald"):
-                checks[method, "c"] = (
-                    result.confidence_interval(method=method)["c"],
-                    1.5,
-                )
-                checks[method, "B10"] = (
-                    result.quantile_interval(0.1, method=method),
-                    truth.ppf(0.1),
-                )
-                checks[method, "sf"] = (
-                    result.sf_interval(truth.median(), method=method),
-                    0.5,
-                )
-            if truth.dist.name == "weibull_min" and i < 300:
-                ends = result.confidence_interval(
-                    method="bootstrap", n_resamples=199, rng=rng
-                )
-                checks["bootstrap", "c"] = ends["c"], 1.5
-            for key, ((low, high), value) in checks.items():
-                hits.setdefault(key, []).append(low <= value <= high)
-        for key, covered in hits.items():
-            print(
-                f"{truth.dist.name}, n = {n}",
-                *key,
-                f"{np.mean(covered):.1%} of {len(covered)}",
-                flush=True,
-            )
+    confidence_coverage()
+    prediction_coverage()
+    rejection_rates()
