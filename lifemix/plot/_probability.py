@@ -80,7 +80,10 @@ def probability(
         x = span.grid(200)
         fitted, (high, low) = subject.law.cdf(x), 1 - subject.band(x, -np.inf)
 
+    # The heights to show: the failures, the fit among them, and its extension.
     layer, shown = Layer(ax), [failed[0], failed[-1]]
+    if 0 < (central := np.interp(np.median(times), x, fitted)) < 1:
+        shown.append(central)
     if failed[-1] < _B10 or span.high > 2 * times[-1] > 0:
         shown.append(min(fitted[-1], max(2 * _B10, failed[-1])))
     sheet.apply(ax, min(shown), max(shown))
