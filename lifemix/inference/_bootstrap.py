@@ -20,7 +20,7 @@ from ..distributions._blueprints import blueprint
 from ._estimate import Estimate
 from ._members import Laws
 from ._quantities import unbounded_scale
-from ._resampling import Resampler
+from ._resampling import Resampler, resampler
 
 # Returns a row of statistics for each resample, with NaN if it cannot be fitted.
 Analysis: TypeAlias = Callable[[list[Observations]], Array]
@@ -63,9 +63,9 @@ def bootstrap(fit: Estimate, analysis: Analysis, width: int, effort: Effort) -> 
     """Return `width` statistics of each resample that could be fitted."""
     n_resamples, rng = check_resamplable(fit, effort), generator(effort.rng)
     with np.errstate(all="ignore"):
-        resampler = Resampler(fit.data, continuous_law(fit.dist))
-    job = partial(_repeat, resampler, analysis)
-    per_chunk = np.clip(_ROWS_PER_CHUNK // resampler.rows, 1, _REFITS_PER_CHUNK)
+        draw = resampler(fit.data, continuous_law(fit.dist))
+    job = partial(_repeat, draw, analysis)
+    per_chunk = np.clip(_ROWS_PER_CHUNK // draw.rows, 1, _REFITS_PER_CHUNK)
     rows = draw_rows(
         job,
         (n_resamples, width),
@@ -83,9 +83,9 @@ def bootstrap(fit: Estimate, analysis: Analysis, width: int, effort: Effort) -> 
 
 
 def _repeat(
-    resampler: Resampler, analysis: Analysis, rng: np.random.Generator, count: int
+    draw: Resampler, analysis: Analysis, rng: np.random.Generator, count: int
 ) -> Array:
-    return analysis([resampler(rng) for _ in range(count)])
+    return analysis([draw(rng) for _ in range(count)])
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._adapters.reading import continuous_law
 from .._adapters.scipy_private import defines
-from .._laws.moments import summary
+from .._laws import summaries
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._likelihood.surface import Maximum
@@ -131,11 +131,14 @@ class Estimate(Printable):
 
     def _lives(self) -> list[str]:
         """Return the line of typical lives, and a note of any doubt about them."""
-        with np.errstate(all="ignore"), held_warnings() as doubts:
-            law = continuous_law(self.dist)
-            b10, median = law.ppf(np.array([0.1, 0.5]))
-            # Without a formula, SciPy would nest one numerical method in another.
-            formula = defines(self.family, "stats")
-            mean = float(self.dist.mean() if formula else summary(law, 1)[0])
+        try:
+            with np.errstate(all="ignore"), held_warnings() as doubts:
+                law = continuous_law(self.dist)
+                b10, median = law.ppf(np.array([0.1, 0.5]))
+                # Without a formula, SciPy would nest one numerical method in another.
+                formula = defines(self.family, "stats")
+                mean = float(self.dist.mean() if formula else summaries.mean(law))
+        except ValueError as refusal:  # a law that is too slow to integrate
+            return [f"note: {refusal}"]
         lives = f"B10 life {b10:.6g}   median {median:.6g}   mean {mean:.6g}"
         return [lives, *(f"note: {doubt}" for doubt in doubts)]

@@ -12,16 +12,17 @@ import numpy as np
 from .._laws.law import Law
 from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
+from .._numerics.floats import TINY
 from .._typing import Array
 
 # Takes lifetimes, and returns the bounds that would be recorded for them.
 Inspections: TypeAlias = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
 _SAME = 1e-6  # of an interval's width: bounds this close differ by rounding alone
-_SCHEDULES = 128  # that the units of a resample share
+_SCHEDULES = 512
 # A shorter step, as a share of the age, is lengthened: the failure is all but exact.
-_FINEST = 0.005
-_MAX_VISITS = 5000
+_FINEST = 0.01
+_MAX_VISITS = 4000
 
 
 def inspections(data: Observations, law: Law) -> Inspections | None:
@@ -33,8 +34,8 @@ def inspections(data: Observations, law: Law) -> Inspections | None:
         return _once
     exact = data.upper[data.exact & (data.counts > 0)]
     if _shared(brackets, exact):
-        return _SharedSchedule(brackets, watched=len(exact) > 0)
-    return _OwnSchedules(data, brackets, law)
+        return SharedSchedule(brackets, watched=len(exact) > 0)
+    return _OwnSchedules(data, law)
 
 
 def inspected_once(data: Observations) -> bool:
@@ -71,7 +72,7 @@ def _shared(brackets: Tally, exact: Array) -> bool:
     return bool((inside <= np.searchsorted(seen, lower + margin, side="right")).all())
 
 
-class _SharedSchedule:
+class SharedSchedule:
     """One schedule for all units, with or without being `watched` outside its intervals.
 
     Where no unit failed, the inspections are taken to be as frequent as on either side.
@@ -89,7 +90,7 @@ class _SharedSchedule:
         self._steps = np.concatenate([widths[:1], gaps / parts, widths[-1:]])
         self._anchors = np.append(self._lower[0], self._upper)
 
-    def __call__(self, life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    def __call__(self, life: Array, rng: object = None) -> tuple[Array, Array]:
         gap = np.searchsorted(self._upper, life)
         following = np.minimum(gap, len(self._upper) - 1)
         lower, upper = self._lower[following], self._upper[following]
@@ -105,78 +106,75 @@ class _SharedSchedule:
 
 
 class _OwnSchedules:
-    """A schedule for each unit, with steps like those that begin near the same age.
+    """A schedule for each unit, out of a stock that is made once.
 
     A long step is more likely to hold a failure, and so to be in the data. Each is
     therefore weighted by the inverse of its chance of that.
     """
 
-    def __init__(self, data: Observations, brackets: Tally, law: Law) -> None:
+    def __init__(self, data: Observations, law: Law) -> None:
         rows = np.flatnonzero(data.bracketed & (data.counts > 0))
         rows = rows[np.argsort(data.lower[rows], kind="stable")]
         lower, upper = data.lower[rows], data.upper[rows]
         chance = -np.expm1(-law.hazard_between(lower, upper))
         # The floor keeps one improbable interval from being every unit's.
-        weights = data.counts[rows] / np.fmax(chance, np.median(chance) / 20 + 1e-300)
-        born = np.isinf(lower) | (lower == 0) & (data.time >= 0).all()
+        weights = data.counts[rows] / np.fmax(chance, np.median(chance) / 20 + TINY)
+        lifetimes = (data.time >= 0).all()
+        first = np.isinf(lower) | (lower == 0) & lifetimes
+
         exact = data.counts[data.exact].sum()
-        self._end = data.time[data.counts > 0].max()
-        if born.all():
-            # Limits of detection: a failure past its unit's limit is exact.
-            self._watched = (
-                max(1 - weights.sum() / data.counts.sum(), 0) if exact else 0
-            )
-        else:
-            self._watched = exact / (exact + brackets.weights.sum())
-        self._exact_later = bool(exact and born.all())
-        self._starts, self._steps = lower[~born], (upper - lower)[~born]
-        self._weights = np.append(0, np.cumsum(weights[~born]))
-        # Where first steps hold few failures, they are taken to be like the later ones.
-        self._firsts, self._first_weights = (
-            upper[born],
-            weights[born] / weights[born].sum(),
+        # With first steps alone they are limits of detection, past which an age is exact.
+        self._exact_later = bool(first.all())
+        self._watched = (  # the share of units whose failure is exact at any age
+            1 - weights.sum() / data.counts.sum()
+            if self._exact_later
+            else exact / (exact + data.counts[rows].sum())
         )
-        self._trust_firsts = born.all() or born.sum() >= np.sqrt(len(born))
-        self._origin = min(lower[np.isfinite(lower)].min(initial=np.inf), upper.min())
-        self._origin = 0.0 if (data.time >= 0).all() else self._origin
+        rng = np.random.default_rng(0)  # the stock is part of the model, not of a draw
+        steps = _Steps(lower[~first], (upper - lower)[~first], weights[~first])
+        origin = 0.0 if lifetimes else np.where(first, upper, lower).min()
+        if first.sum() >= np.sqrt(len(rows)):
+            shares = weights[first] / weights[first].sum()
+            visits = [rng.choice(upper[first], _SCHEDULES, p=shares)]
+        else:  # too few first steps are known, so take them to be like the later ones
+            visits = [origin + steps.draw(np.full(_SCHEDULES, origin), rng)]
+        end = -np.inf if first.all() else data.time[data.counts > 0].max()
+        while (age := visits[-1]).min() < end and len(visits) < _MAX_VISITS:
+            visits.append(
+                age + np.maximum(steps.draw(age, rng), _FINEST * (age - origin))
+            )
+        never = np.full(_SCHEDULES, np.inf)
+        self._visits = np.stack([-never, *visits, never], axis=1)
 
-    def _schedules(self, rng: np.random.Generator) -> Array:
-        """Return a row of ascending inspections for each schedule."""
-        if self._trust_firsts:
-            visits = [rng.choice(self._firsts, _SCHEDULES, p=self._first_weights)]
-        else:
-            start = np.full(_SCHEDULES, self._origin)
-            visits = [start + self._step(start, rng)]
-        while len(self._steps) and visits[-1].min() < self._end:
-            if len(visits) == _MAX_VISITS:
-                break
-            age = visits[-1]
-            shortest = _FINEST * (age - self._origin)
-            visits.append(age + np.maximum(self._step(age, rng), shortest))
-        return np.transpose(visits)
+    def __call__(self, life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        visits, own = self._visits, rng.integers(_SCHEDULES, size=len(life))
+        before, after = np.zeros_like(own), np.full_like(own, visits.shape[1] - 1)
+        while (after - before > 1).any():
+            middle = (before + after) // 2
+            alive = visits[own, middle] < life
+            before, after = (
+                np.where(alive, middle, before),
+                np.where(alive, after, middle),
+            )
+        lower, upper = visits[own, before], visits[own, after]
+        exact = rng.random(len(life)) < self._watched
+        exact |= np.isinf(upper) & self._exact_later
+        return np.where(exact, life, lower), np.where(exact, life, upper)
 
-    def _step(self, age: Array, rng: np.random.Generator) -> Array:
+
+class _Steps:
+    """The lengths of intervals, in the order of their `starts`."""
+
+    def __init__(self, starts: Array, lengths: Array, weights: Array) -> None:
+        self._starts, self._lengths = starts, lengths
+        self._weights = np.append(0, np.cumsum(weights))
+
+    def draw(self, age: Array, rng: np.random.Generator) -> Array:
         """Draw the length of an interval that begins near each `age`."""
-        count = len(self._steps)
+        count = len(self._lengths)
         reach = int(np.sqrt(count)) + 1
         first = np.maximum(np.searchsorted(self._starts, age) - reach, 0)
         stop = np.minimum(np.searchsorted(self._starts, age, "right") + reach, count)
         chosen = rng.uniform(self._weights[first], self._weights[stop])
         index = np.searchsorted(self._weights, chosen, "right") - 1
-        return self._steps[np.minimum(index, count - 1)]
-
-    def __call__(self, life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        lower, upper = life.copy(), life.copy()
-        owner = rng.integers(_SCHEDULES, size=len(life))
-        owner[rng.random(len(life)) < self._watched] = -1
-        bounds = np.pad(
-            self._schedules(rng), [(0, 0), (1, 1)], constant_values=(-np.inf, np.inf)
-        )
-        for schedule in np.unique(owner[owner >= 0]):
-            units = np.flatnonzero(owner == schedule)
-            visit = np.searchsorted(bounds[schedule], life[units])
-            lower[units], upper[units] = bounds[schedule, [visit - 1, visit]]
-        if self._exact_later:
-            exact = np.isinf(upper)
-            lower[exact] = upper[exact] = life[exact]
-        return lower, upper
+        return self._lengths[np.minimum(index, count - 1)]

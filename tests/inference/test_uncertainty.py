@@ -7,6 +7,8 @@ from scipy import optimize, stats
 import lifemix
 from lifemix import fit
 from lifemix._runtime.cautions import held_warnings
+from lifemix.inference._inspections import inspections
+from lifemix.inference._resampling import _ByUnit, resampler
 
 from ..support import ALPHA, BEARINGS, assert_close, assert_rate, dataset
 
@@ -256,3 +258,29 @@ def test_no_bootstrap_bound_rests_on_a_law_that_rules_out_the_data():
 def test_bad_arguments(call, error, message):
     with pytest.raises(error, match=message):
         call(fit(stats.expon, BEARINGS))
+
+
+def test_large_groups_are_resampled_as_their_units_would_be():
+    """Survivors leave at each inspection, so the failures need censoring times too."""
+    result = fit(
+        stats.weibull_min,
+        [0, 1, 2, 1, 2, 3],
+        upper=[1, 2, 3, np.inf, np.inf, np.inf],
+        counts=[200, 400, 300, 500, 300, 300],
+    )
+    data, law, rng = result.data, result._maximum.law, np.random.default_rng(0)
+
+    def tallies(draw):
+        cells = [3 * d.survived + np.maximum(d.lower, 0) for d in draw]
+        return [
+            np.bincount(c.astype(int), d.counts, 7)
+            for c, d in zip(cells, draw, strict=True)
+        ]
+
+    with np.errstate(all="ignore"):
+        ways = resampler(data, law), _ByUnit(data, law, inspections(data, law))
+        groups, units = (tallies([way(rng) for _ in range(200)]) for way in ways)
+    assert ways[0].rows < ways[1].rows
+    groups, units = (np.delete(x, 3, axis=1) for x in (groups, units))
+    assert (stats.ttest_ind(groups, units).pvalue > ALPHA).all()
+    assert (stats.ttest_ind(groups, 1.04 * units).pvalue < ALPHA).all()
