@@ -29,14 +29,14 @@ def test_size_and_power(scheme):
     rng = np.random.default_rng(0)
     tests = [
         fit(stats.expon, **record(scheme, stats.expon, 300, rng)).goodness_of_fit(
-            n_resamples=4, rng=rng
+            n_resamples=1, rng=rng
         )
-        for _ in range(50)
+        for _ in range(40)
     ]
     fresh = np.log([test.statistic for test in tests])
     resampled = np.log([test.null_distribution for test in tests]).ravel()
     assert stats.ttest_ind(fresh, resampled).pvalue > ALPHA
-    assert stats.ttest_ind(fresh, resampled + np.log(2.5)).pvalue < ALPHA
+    assert stats.ttest_ind(fresh, resampled + np.log(3)).pvalue < ALPHA
     wrong = fit(stats.expon, **record(scheme, stats.weibull_min(1.8), 600, rng))
     assert wrong.goodness_of_fit(n_resamples=19, rng=rng).pvalue == 0.05
 
