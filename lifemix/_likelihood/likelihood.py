@@ -1,103 +1,95 @@
 """The log-likelihood of observations, for many parameter values at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.special import softplus
 
-from .._laws.law import Law
+from .._laws.law import CANCELLING, Law
 from .._numerics.blocks import BLOCK, slices
-from .._numerics.floats import logistic
+from .._numerics.floats import trusted
 from .._typing import Array, Real
 from .observations import Observations
+from .tally import Tally, binned_spans
 
+# Takes a law and the columns of a tally, and returns what one unit of each row adds.
+Term: TypeAlias = Callable[..., Real]
 
-@dataclass(frozen=True, eq=False)
-class Tally:
-    """Distinct values in ascending order, one array per column, with their weights."""
-
-    columns: tuple[Array, ...]
-    weights: Array
-
-    @classmethod
-    def of(cls, weights: Array, *columns: Array) -> Self:
-        order = (
-            np.lexsort(columns[::-1]) if len(columns) > 1 else np.argsort(columns[0])
-        )
-        order = order[weights[order] > 0]
-        columns = tuple(column[order] for column in columns)
-        new = np.ones(len(order), bool)
-        new[1:] = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-        starts = np.flatnonzero(new)
-        return cls(
-            tuple(column[starts] for column in columns),
-            np.add.reduceat(weights[order], starts),
-        )
-
-    def __len__(self) -> int:
-        return len(self.weights)
-
-    @property
-    def values(self) -> Array:
-        return self.columns[0]
-
-    def weight_from(self, x: Array) -> Array:
-        """Return the total weight of the values at or above each `x`."""
-        above = np.append(np.cumsum(self.weights[::-1])[::-1], 0)
-        return above[np.searchsorted(self.values, x)]
-
-    def binned(self, bins: int) -> "Tally":
-        """Merge neighbours into about `bins` means, most finely in the tails."""
-        count = len(self)
-        if count <= 1.5 * bins:
-            return self
-        cuts = count * logistic(np.linspace(-1, 1, bins) * np.log(count))
-        starts = np.unique(np.concatenate([[0, 1, count - 1], cuts]).astype(int))
-        weights = np.add.reduceat(self.weights, starts)
-        sums = (np.add.reduceat(self.weights * c, starts) for c in self.columns)
-        ends = [0, -1]
-        means = tuple(total / weights for total in sums)
-        for mean, column in zip(means, self.columns, strict=True):
-            mean[ends] = column[ends]  # exactly: a support may end on them
-        return Tally(means, weights)
+_NONE = Tally((np.empty(0),), np.empty(0))
+_NO_PAIRS = Tally((np.empty(0),) * 2, np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
-    """The terms of a log-likelihood, with ties merged."""
+    """The `terms` of a log-likelihood, after the kinds of value that the data hold."""
 
     exact: Tally
     survivors: Tally
     entries: Tally
     left: Tally
     intervals: Tally  # upper, then lower bound
+    terms: dict[Term, Tally]
 
     @classmethod
     def of(cls, data: Observations) -> Self:
-        lower, bracketed = np.maximum(data.lower, data.entry), data.bracketed
-
-        def tally(rows: Array, *columns: Array) -> Tally:
-            return Tally.of(data.counts[rows], *(column[rows] for column in columns))
-
-        return cls(
-            tally(data.exact, data.lower),
-            tally(data.survived, data.lower),
-            tally(np.isfinite(data.entry), data.entry),
-            tally(bracketed & np.isinf(lower), data.upper),
-            tally(bracketed & np.isfinite(lower), data.upper, lower),
-        )
+        exact, survived = data.exact, data.survived & (data.lower > data.entry)
+        entries, left, intervals = _NONE, _NONE, _NO_PAIRS
+        if (bracketed := data.bracketed).any():
+            lower = np.maximum(data.lower, data.entry)
+            left = _tally(data, bracketed & np.isinf(lower), data.upper)
+            intervals = _tally(data, bracketed & np.isfinite(lower), data.upper, lower)
+        if data.entry.max() > -np.inf:
+            entered = np.isfinite(data.entry) & (survived | ~data.survived)
+            entries = _tally(data, entered, data.entry)
+        failures = _tally(data, exact, data.lower)
+        survivors = _tally(data, survived, data.lower)
+        if len(entries.weights) or data.until.min() < np.inf:
+            terms = _truncated_terms(data)
+        else:
+            terms = {
+                _fails_at: failures,
+                _survives_to: survivors,
+                _fails_by: left,
+                _fails_between: intervals,
+            }
+        terms = {term: tally for term, tally in terms.items() if len(tally.weights)}
+        return cls(failures, survivors, entries, left, intervals, terms)
 
     def __len__(self) -> int:
-        return sum(map(len, vars(self).values()))
+        return sum(map(len, self.terms.values()))
+
+    @property
+    def right_truncated(self) -> bool:
+        return _is_seen in self.terms
+
+    @cached_property
+    def width(self) -> int:
+        """The length of the longest term."""
+        return max(map(len, self.terms.values()))
 
     def binned(self, bins: int) -> "Likelihood":
         """Return a cheap likelihood of nearly the same form, to search in."""
-        return Likelihood(*(tally.binned(bins) for tally in vars(self).values()))
+        if self.width <= 1.5 * bins:
+            return self
+        kinds = (self.exact, self.survivors, self.entries, self.left, self.intervals)
+        exact, survivors, entries, left, intervals = (k.binned(bins) for k in kinds)
+        terms = {
+            term: binned_spans(tally, bins) if term is _lasts else tally.binned(bins)
+            for term, tally in self.terms.items()
+        }
+        return Likelihood(exact, survivors, entries, left, intervals, terms)
+
+    def with_terms_of(self, data: Observations) -> "Likelihood":
+        """Return another objective for the same values: the likelihood of `data`."""
+        return replace(self, terms=Likelihood.of(data).terms)
 
     def failures(self) -> Tally:
         """Return a time for every failure: the middle, if it is only bracketed."""
+        if not (len(self.left) or len(self.intervals)):
+            return self.exact
         upper, lower = self.intervals.columns
         times = [self.exact.values, self.left.values, upper / 2 + lower / 2]
         weights = [self.exact.weights, self.left.weights, self.intervals.weights]
@@ -108,33 +100,86 @@ class Likelihood:
 
         It is -inf wherever it is not finite.
         """
-        terms: list[tuple[Tally, float, Callable[..., Real]]] = [
-            (self.exact, 1, lambda law, x: law.logpdf(x)),
-            (self.survivors, -1, lambda law, x: law.cumulative_hazard(x)),
-            (self.entries, 1, lambda law, x: law.cumulative_hazard(x)),
-            (self.left, 1, lambda law, x: law.logcdf(x)),
-            (self.intervals, 1, _log_probability_between),
-        ]
         total = np.zeros(count)
-        for rows in slices(count, BLOCK // max(len(tally) for tally, _, _ in terms)):
-            index = np.arange(rows.start, rows.stop)[:, None]
-            part = law if len(index) == count else law.take(index)
-            for tally, sign, term in terms:
-                for block in slices(len(tally)):
-                    logs = term(part, *(column[block] for column in tally.columns))
+        for rows in slices(count, BLOCK // self.width):
+            whole = rows.stop - rows.start == count
+            part = law if whole else law.take(np.arange(rows.start, rows.stop)[:, None])
+            for term, tally in self.terms.items():
+                for block in slices(len(tally.weights)):
+                    logs = term(part, *[column[block] for column in tally.columns])
                     # Not by BLAS, whose sums depend on its number of threads.
-                    total[rows] += sign * (logs * tally.weights[block]).sum(axis=-1)
+                    total[rows] += (logs * tally.weights[block]).sum(axis=-1)
         return np.where(np.isfinite(total), total, -np.inf)
 
 
-def _log_probability_between(law: Law, upper: Array, lower: Array) -> Real:
+def _tally(data: Observations, rows: Array, *columns: Array) -> Tally:
+    return Tally.of(data.counts[rows], *[column[rows] for column in columns])
+
+
+def _truncated_terms(data: Observations) -> dict[Term, Tally]:
+    """Follow each unit from its entry, so that no term holds the hazard before it."""
+    lower, upper = (
+        np.maximum(data.lower, data.entry),
+        np.minimum(data.upper, data.until),
+    )
+    bracketed = ~data.exact & np.isfinite(upper)
+    return {
+        _hazard_at: _tally(data, data.exact, data.lower),
+        _lasts: _tally(data, lower > data.entry, lower, data.entry),
+        _fails_next: _tally(data, bracketed, upper, lower),
+        _is_seen: _tally(data, np.isfinite(data.until), data.until, data.entry),
+    }
+
+
+# The terms: the log of the probability, or of the density, that a unit ...
+
+
+def _fails_at(law: Law, age: Array) -> Real:
+    return law.logpdf(age)
+
+
+def _survives_to(law: Law, age: Array) -> Real:
+    return -law.cumulative_hazard(age)
+
+
+def _fails_by(law: Law, age: Array) -> Real:
+    return law.logcdf(age)
+
+
+def _fails_between(law: Law, upper: Array, lower: Array) -> Real:
     # F(upper) - F(lower) = F(upper) S(lower) (1 - the ratio of their odds)
     high, low = law.log_odds(upper), law.log_odds(lower)
-    return np.log(-np.expm1(low - high)) - softplus(-high) - softplus(low)
+    share = -np.expm1(low - high)
+    logs = np.log(share) - softplus(-high)
+    if (narrow := share < CANCELLING).any():
+        integrated = _fails_next(law, upper, lower)
+        logs = np.where(narrow & ~np.isnan(integrated), integrated, logs)
+    return logs - softplus(low)
+
+
+# ... and the same, given that it was working at `start`.
+
+
+def _hazard_at(law: Law, start: Array) -> Real:
+    return law.log_hazard(start)
+
+
+def _lasts(law: Law, stop: Array, start: Array) -> Real:
+    return -law.hazard_between(start, stop)
+
+
+def _fails_next(law: Law, stop: Array, start: Array) -> Real:
+    return np.log(trusted(-np.expm1(-law.hazard_between(start, stop))))
+
+
+def _is_seen(law: Law, stop: Array, start: Array) -> Real:
+    return -_fails_next(law, stop, start)  # the condition, so it divides
 
 
 def at_risk(failures: Tally, survivors: Tally, entries: Tally) -> Array:
     """Return how many units are under observation at each failure time."""
     times = failures.values
-    present = failures.weight_from(times) + survivors.weight_from(times)
+    present = failures.weights[::-1].cumsum()[::-1] + survivors.weight_from(times)
+    if not len(entries):
+        return present
     return np.maximum(present - entries.weight_from(times), failures.weights)

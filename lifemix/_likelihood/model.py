@@ -6,55 +6,37 @@ by an age inside the data, and solves for the scale. The coordinates then have n
 unit, and each is curved about as much as the others.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from functools import cached_property, wraps
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from .._laws.law import Law
 from .._laws.scaled import Scaled
+from .._runtime.cautions import held_warnings
 from .._typing import Array, Real
-from .axes import Axis, Shape, log_odds_axis, shape_axis
+from .axes import Axis, log_odds_axis
+from .blueprint import Blueprint
 from .landmarks import Landmarks
 
 _NO_PEAK = "the threshold meets the first failure"
 _NO_THRESHOLD = "the threshold recedes without bound"
 
 
-@dataclass(frozen=True)
-class Blueprint:
-    """What the maximiser needs to know about a family.
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
-    A family whose shapes carry the unit holds its scale. It names the shape to solve
-    for instead as `level`, and ``solve_level(x, log_odds, shapes)`` does so.
-    """
 
-    name: str
-    shapes: Sequence[Shape]
-    law: Callable[..., Law]
-    level: str = "scale"
-    solve_level: Callable[[Real, Real, Mapping[str, Real]], Real] | None = None
-    defaults: Mapping[str, float] = field(default_factory=dict)
+def exploring(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Run `function` with no warning about the laws that it merely tries out."""
 
-    @property
-    def names(self) -> list[str]:
-        return [shape.name for shape in self.shapes] + ["loc", "scale"]
+    @wraps(function)
+    def explore(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"), held_warnings():
+            return function(*args, **kwds)
 
-    def support(self, fixed: Mapping[str, float]) -> tuple[Array, Array]:
-        """Return the ends of the standard support at a spread of shapes."""
-        trials = []
-        for shape in self.shapes:
-            axis = shape_axis(shape, 1.0)
-            values = axis.value(np.clip([-1.0, 0.3, 1.5], *axis.box))
-            trials.append(
-                np.full(3, fixed[shape.name]) if shape.name in fixed else values
-            )
-        lower, upper = np.broadcast_arrays(*self.law(*trials).support())
-        valid = ~np.isnan(lower)
-        return (lower[valid], upper[valid]) if valid.any() else (-np.inf * ~valid,) * 2
-
-    def starts_at_zero(self, fixed: Mapping[str, float]) -> bool:
-        return bool((self.support(fixed)[0] == 0).all())
+    return explore
 
 
 class Model:
@@ -63,29 +45,35 @@ class Model:
     def __init__(
         self, blueprint: Blueprint, fixed: Mapping[str, float], marks: Landmarks
     ) -> None:
-        self.blueprint, self.fixed, self._marks = blueprint, fixed, marks
-        lower, upper = blueprint.support(fixed)
-        self._start = lower[0]
-        has_threshold = bool(
-            "loc" not in fixed
-            and np.isfinite(self._start)
-            and (lower == self._start).all()
-            and np.isinf(upper).all()
+        self.blueprint, self.fixed, self.marks = blueprint, fixed, marks
+        self.outline = outline = blueprint.outline(fixed)
+        self.smooth = blueprint.smooth or not outline.foreign
+        self._start = outline.lower[0]
+        has_threshold = (
+            "loc" not in fixed and outline.fixed_start and not outline.bounded_above
         )
         unit = abs(marks.middle - fixed.get("loc", marks.first)) or marks.range
         self.axes = [
-            shape_axis(shape, unit / fixed.get("scale", 1))
+            blueprint.axis(shape, unit / fixed.get("scale", 1))
             for shape in blueprint.shapes
             if shape.name not in (*fixed, blueprint.level)
         ]
+        self.shape_axes = len(self.axes)  # how many of the first axes are shapes
         self.threshold_axis = len(self.axes) if has_threshold else None
         if has_threshold:
             self._place = self._by_threshold()
         elif "loc" not in fixed and "scale" not in fixed:
-            self._place = self._by_two_anchors(bool(np.isfinite(upper).any()))
+            self._place = self._by_two_anchors()
         else:
-            self._place = self._by_one_anchor(lower, upper)
+            self._place = self._by_one_anchor()
         self.low, self.high = np.array([axis.box for axis in self.axes]).T
+
+    @cached_property
+    def ends_move(self) -> bool:
+        """Whether a free parameter can bring an end of the support up to the data."""
+        outline = self.outline
+        pinned = "loc" in self.fixed and outline.starts_at_zero
+        return outline.bounded_above or not (pinned or outline.whole_line)
 
     def evaluate(self, points: Array) -> tuple[dict[str, Real], Law]:
         """Return the parameters by name, and the law, at `points`."""
@@ -104,7 +92,7 @@ class Model:
     # that turns their values into those parameters, and returns the standard law.
 
     def _by_threshold(self) -> Callable[[dict[str, Real]], Law]:
-        marks = self._marks
+        marks = self.marks
         unit = marks.middle - marks.first or marks.range
         # Nearer, the gap drowns in rounding. Farther, a family's own formulas do.
         nearest = np.log(max(1e-8, 1e-10 * abs(marks.first) / unit))
@@ -132,48 +120,47 @@ class Model:
 
         return place
 
-    def _by_two_anchors(self, bounded: bool) -> Callable[[dict[str, Real]], Law]:
-        # Anchors on the extremes keep all the data inside the support.
-        marks = self._marks
-        early = marks.first
-        late = (
-            marks.last if bounded or marks.last_failure <= early else marks.last_failure
-        )
-        late = late if late > early else early + marks.range
+    def _by_two_anchors(self) -> Callable[[dict[str, Real]], Law]:
+        marks = self.marks
+        # An outlier cannot drag the quartiles out of the range of the log-odds.
+        early, late = marks.failed_by(0.25), marks.failed_by(0.75)
+        if self.ends_move or late == early:
+            # Anchors on the extremes keep all the data inside the support.
+            early, late = marks.first, marks.last_failure
+            if self.outline.bounded_above or late <= early:
+                late = marks.last if marks.last > early else early + marks.range
         rise = np.log(max(marks.log_odds(late) - marks.log_odds(early), 0.5))
         self._add_log_odds_axis("loc", early)
         self.axes.append(Axis("scale", np.exp, (-12, 7), [[rise]]))
 
         def place(values: dict[str, Real]) -> Law:
             standard = self._standard(values)
-            low = standard.from_log_odds(values["loc"])
-            high = standard.from_log_odds(values["loc"] + values["scale"])
+            low = _quantile(standard, values["loc"])
+            high = _quantile(standard, values["loc"] + values["scale"])
             values["scale"] = (late - early) / (high - low)
             values["loc"] = early - values["scale"] * low
             return standard
 
         return place
 
-    def _by_one_anchor(
-        self, lower: Array, upper: Array
-    ) -> Callable[[dict[str, Real]], Law]:
-        marks, loc = self._marks, self.fixed.get("loc")
+    def _by_one_anchor(self) -> Callable[[dict[str, Real]], Law]:
+        marks, loc, outline = self.marks, self.fixed.get("loc"), self.outline
         # As above: anchor on the extreme that an end of the support could cross.
-        if np.isfinite(lower).any() and (loc is None or lower.any()):
+        if outline.bounded_below and (loc is None or not outline.starts_at_zero):
             anchor = marks.first
         else:
-            anchor = marks.last if np.isfinite(upper).any() else marks.middle
+            anchor = marks.last if outline.bounded_above else marks.middle
 
         def place_loc(values: dict[str, Real]) -> Law:
             standard = self._standard(values)
-            quantile = standard.from_log_odds(values["loc"])
+            quantile = _quantile(standard, values["loc"])
             values["loc"] = anchor - values["scale"] * quantile
             return standard
 
         if loc is None:
             self._add_log_odds_axis("loc", anchor)
             return place_loc
-        if (lower >= 0).all():
+        if outline.positive:
             self._add_log_odds_axis(self.blueprint.level, anchor)
             return lambda values: self._solve_level(values, anchor - loc)
         if "scale" not in self.fixed:
@@ -187,9 +174,12 @@ class Model:
 
     def _add_log_odds_axis(self, name: str, anchor: float) -> None:
         if name not in self.fixed:
-            # Truncation hides how many failed before the first entry.
-            offsets = (0, 2, 6) if self._marks.truncated else (0,)
-            self.axes.append(log_odds_axis(name, self._marks.log_odds(anchor), offsets))
+            # Truncation hides how many failed before the window, or after it.
+            marks = self.marks
+            offsets = (
+                (0,) + (2, 6) * marks.left_truncated + (-2, -6) * marks.right_truncated
+            )
+            self.axes.append(log_odds_axis(name, marks.log_odds(anchor), offsets))
 
     def _standard(self, values: Mapping[str, Real]) -> Law:
         return self.blueprint.law(*(values[s.name] for s in self.blueprint.shapes))
@@ -203,5 +193,13 @@ class Model:
             values[level] = solve(age / values["scale"], values[level], values)
             return self._standard(values)
         standard = self._standard(values)
-        values["scale"] = age / (standard.from_log_odds(values["scale"]) - start)
+        values["scale"] = age / (_quantile(standard, values["scale"]) - start)
         return standard
+
+
+def _quantile(law: Law, log_odds: Real) -> Real:
+    """Return the point with these log-odds, bent to stay below the law's ceiling."""
+    ceiling = law.ceiling()
+    if isinstance(ceiling, float) and ceiling == np.inf:
+        return law.from_log_odds(log_odds)
+    return law.from_log_odds(-np.logaddexp(-log_odds, -ceiling))

@@ -55,8 +55,8 @@ def climb(
     max_steps: int = 150,
 ) -> Summits:
     """Maximise from each row of `starts`, not moving the coordinates that are `held`."""
-    points = np.clip(starts, low, high)
-    held = np.broadcast_to(held, points.shape)
+    points = starts.clip(low, high)
+    held = held | np.zeros(points.shape, bool)
     moving: Real = ~held.all(axis=0)
     rows = np.arange(len(points))
     values, gradients, hessians = differentiate(
@@ -77,32 +77,31 @@ def climb(
         )
         trial = _advance(here, step, low, high)
         length = np.abs(trial - here).max(axis=1)
-        # A short last Newton step doubles the digits, and needs no checking.
-        polished = (promise[rows] < tolerance) & (length < STEP)
-        points[rows[polished]] = trial[polished]
         going = gain >= tolerance
-        rows, trial, length, gain = (
-            rows[going],
-            trial[going],
-            length[going],
-            gain[going],
-        )
+        if not going.all():
+            # A short last Newton step doubles the digits, and needs no checking.
+            polished = ~going & (promise[rows] < tolerance) & (length < STEP)
+            points[rows[polished]] = trial[polished]
+            values[rows[polished]] += gain[polished] / 2
+            rows, trial = rows[going], trial[going]
+            length, gain = length[going], gain[going]
         if not len(rows):
             break
 
         value, gradient, hessian = differentiate(
             objective, trial, rows, low, high, moving
         )
-        better = (value >= values[rows]) & np.isfinite(hessian).all(axis=(1, 2))
-        better &= length > 0
-        as_foreseen = value - values[rows] > gain / 4
-        grown = np.minimum(np.maximum(radius[rows], 2 * length), _MAX_RADIUS)
-        radius[rows] = np.where(
-            better, np.where(as_foreseen, grown, radius[rows]), length / 3
-        )
-        moved = rows[better]
-        points[moved], values[moved] = trial[better], value[better]
-        gradients[moved], hessians[moved] = gradient[better], hessian[better]
+        rise = value - values[rows]
+        better = (rise >= 0) & (length > 0) & np.isfinite(hessian).all(axis=(1, 2))
+        # The radius grows after a step that gained about what was foreseen.
+        reach = np.minimum(2 * length, _MAX_RADIUS) * (rise > gain / 4)
+        radius[rows] = np.where(better, np.maximum(radius[rows], reach), length / 3)
+        moved = rows
+        if not better.all():
+            moved, trial, value = rows[better], trial[better], value[better]
+            gradient, hessian = gradient[better], hessian[better]
+        points[moved], values[moved] = trial, value
+        gradients[moved], hessians[moved] = gradient, hessian
     return Summits(points, values, hessians, promise)
 
 
@@ -116,18 +115,28 @@ def differentiate(
     step: float = STEP,
 ) -> tuple[Array, Array, Array]:
     """Return values, gradients and Hessians along the `moving` axes, inside the box."""
-    offsets, first, second = _stencil(tuple(moving))
-    centres = np.where(moving, np.clip(points, low + step, high - step), points)
-    stencil = centres[:, None] + step * offsets
-    shift = points - centres
-    if shift.any():
-        stencil = np.concatenate([stencil, points[:, None]], axis=1)
+    offsets, first, second = _stencil(tuple(moving.tolist()))
+    shift = (points - np.minimum(np.maximum(points, low + step), high - step)) * moving
+    stencil = (points - shift)[:, None] + step * offsets
+    if shifted := shift.any():
+        stencil = np.concatenate([stencil.clip(low, high), points[:, None]], axis=1)
     values = objective(stencil, rows)
     changes = values[:, : len(offsets)] - values[:, :1]
     hessians = np.einsum("rs,sij->rij", changes, second) / step**2
     gradients = np.einsum("rs,si->ri", changes, first) / step
-    gradients += np.einsum("rij,rj->ri", hessians, shift)
-    return values[:, -1 if shift.any() else 0].copy(), gradients, hessians
+    if shifted:
+        gradients += np.einsum("rij,rj->ri", hessians, shift)
+    return values[:, -1 if shifted else 0].copy(), gradients, hessians
+
+
+def hessians_at(
+    function: Callable[[Array], Array], point: Array, moving: Array, steps: Array
+) -> Array:
+    """Return the Hessian by each of several `steps`, from one call of `function`."""
+    offsets, _, second = _stencil(tuple(moving.tolist()))
+    steps = steps[:, None, None]
+    values = function(point + steps * offsets)
+    return np.einsum("rs,sij->rij", values - values[:, :1], second) / steps**2
 
 
 @functools.cache
@@ -163,27 +172,43 @@ def _step(
     radius: Array,
 ) -> tuple[Array, Array, Array]:
     """Return uphill steps, their first-order gain, and that gain at a radius of 1."""
+    if not (held | at_low | at_high).any():
+        return _free_step(gradient, hessian, radius)
     blocked = held | at_low & (gradient < 0) | at_high & (gradient > 0)
     while True:
         free = ~blocked
         matrix = np.where(
             free[:, :, None] & free[:, None, :], hessian, -np.eye(free.shape[1])
         )
-        curvature, vectors = np.linalg.eigh(matrix)
-        slope = np.einsum("rij,ri->rj", vectors, gradient * free)
-        # The absolute curvature leads uphill even where the surface is not concave.
-        newton = slope / np.maximum(np.abs(curvature), 1e-100)
-        along = np.clip(newton, -radius[:, None], radius[:, None])
-        step = np.einsum("rij,rj->ri", vectors, along) * free
+        step, gain, promise = _free_step(gradient * free, matrix, radius)
+        step *= free
         outward = at_low & (step < 0) | at_high & (step > 0)
         if not outward.any():
-            promise = (slope * np.clip(newton, -1, 1)).sum(axis=1)
-            return step, (slope * along).sum(axis=1), promise
+            return step, gain, promise
         blocked = blocked | outward
+
+
+def _free_step(
+    gradient: Array, hessian: Array, radius: Array
+) -> tuple[Array, Array, Array]:
+    curvature, vectors = np.linalg.eigh(hessian)
+    slope = np.einsum("rij,ri->rj", vectors, gradient)
+    # The absolute curvature leads uphill even where the surface is not concave.
+    steepness = np.abs(slope)
+    newton = steepness / np.maximum(np.abs(curvature), 1e-100)
+    along = np.minimum(newton, radius[:, None])
+    return (
+        np.einsum("rij,rj->ri", vectors, np.copysign(along, slope)),
+        np.einsum("ri,ri->r", steepness, along),
+        np.einsum("ri,ri->r", steepness, np.minimum(newton, 1)),
+    )
 
 
 def _advance(points: Array, step: Array, low: Array, high: Array) -> Array:
     """Take each step as far as the first wall, and land on that wall exactly."""
+    ahead = points + step
+    if ((ahead > low) & (ahead < high)).all():
+        return ahead
     wall = np.where(step > 0, high, low)
     room = np.where(step == 0, np.inf, (wall - points) / step)
     fraction = np.minimum(room.min(axis=1, keepdims=True), 1)

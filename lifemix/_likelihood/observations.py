@@ -1,4 +1,4 @@
-"""Lifetime data, read from the forms in which people hold it."""
+"""Lifetime data: what is known of each unit, and how it came to be seen."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +10,7 @@ from .._adapters.scipy_private import censored_bounds
 from .._runtime.checks import MAX_N, require
 from .._runtime.storage import stored_as
 from .._typing import Array
+from .columns import read_column
 
 
 @stored_as("Observations")
@@ -84,6 +85,7 @@ def observe(
     entry: Any = None,
     counts: Any = None,
     upper: Any = None,
+    until: Any = None,
 ) -> Observations:
     """Check the data arguments of ``fit``, and return them as observations."""
     if hasattr(data, "to_censored_data"):
@@ -104,27 +106,57 @@ def observe(
     require("data", low, (low < np.inf) & (high > -np.inf), "be finite")
     require("data", low, np.isfinite(low) | np.isfinite(high), "have a finite bound")
 
-    ages = _companion("entry", -np.inf if entry is None else entry, len(low), regrouped)
-    weights = _companion("counts", 1 if counts is None else counts, len(low), regrouped)
-    whole = (weights >= 0) & (weights <= MAX_N) & (weights == np.floor(weights))
-    require("counts", weights, whole, "be whole numbers, none negative")
-    observed = Observations(low, high, ages, weights)
+    def companion(name: str, value: Any, default: float, if_missing: str = "") -> Array:
+        if value is None:
+            return np.full(len(low), default)
+        return _companion(name, value, len(low), regrouped, if_missing)
+
+    observed = Observations(
+        low,
+        high,
+        companion("entry", entry, -np.inf, "use 0 for a unit seen from new"),
+        companion("counts", counts, 1.0),
+        companion("until", until, np.inf, "use inf where there is no limit"),
+    )
+    if counts is not None:
+        _check_counts(observed.counts)
+    if entry is not None:
+        _check_entry(observed)
+    if until is not None:
+        _check_until(observed)
+    return observed
+
+
+def _check_counts(counts: Array) -> None:
+    require("counts", counts, counts >= 0, "not be negative")
+    require("counts", counts, counts <= MAX_N, f"be at most {MAX_N:,}, the limit")
+    if not counts.any():
+        raise ValueError("counts must not all be 0")
+
+
+def _check_entry(data: Observations) -> None:
     rule = "not be after exit, the unit's time in data"
-    require("entry", ages, ages <= observed.time, rule)
+    require("entry", data.entry, data.entry <= data.time, rule)
     rule = "be before the end of the interval in which the unit failed"
-    require("entry", ages, ~observed.bracketed | (ages < high), rule)
-    if not weights[~observed.survived].any():
-        raise ValueError("data has no failures: survivors alone cannot fix a law")
-    if not weights[ages < observed.time].any():
+    require("entry", data.entry, ~data.bracketed | (data.entry < data.upper), rule)
+    if not data.counts[data.entry < data.time].any():
         raise ValueError(
             "entry must be before exit for some unit: data has no time at risk"
         )
-    return observed
+
+
+def _check_until(data: Observations) -> None:
+    until = data.until
+    rule = "not be before the unit's failure, as only units failed by then are seen"
+    require("until", until, ~data.exact | (until >= data.upper), rule)
+    rule = "be after the age at which the unit was last known to work"
+    require("until", until, data.exact | (until > data.lower), rule)
+    require("until", until, until > data.entry, "be after entry")
 
 
 def finite_column(name: str, value: Any) -> Array:
     """Return one column of data as a new vector of finite floats."""
-    column = _column(name, value)
+    column = read_column(name, value)
     require(name, column, np.isfinite(column), "be finite")
     return column
 
@@ -135,74 +167,34 @@ def _bounds(data: Any, failed: Any, upper: Any) -> tuple[Array, Array]:
             raise ValueError(
                 "give failed or upper, not both: a survivor's upper is inf"
             )
-        time = _column("data", data)
-        high = _column("upper", upper, len(time))
+        advice = "use 0 or -inf for a failure before the first inspection"
+        time = read_column("data", data, if_missing=advice)
+        high = read_column(
+            "upper", upper, len(time), if_missing="use inf for a survivor"
+        )
         require("upper", high, high >= time, "not be below data, the lower bound")
         return time, high
     time = finite_column("data", data)
     if failed is None:
         return time, time
     rule = "be True or 1 for a failure and False or 0 for a survivor"
-    status = _column("failed", failed, len(time), rule)
+    status = read_column("failed", failed, len(time), rule)
     if status.max(initial=0) == 2:
         rule += " (for a status coded 1/2, pass status == 2 if 2 marks a failure)"
     require("failed", status, (status == 0) | (status == 1), rule)
     return time, np.where(status == 1, time, np.inf)
 
 
-def _companion(name: str, value: Any, length: int, regrouped: bool) -> Array:
+def _companion(
+    name: str, value: Any, length: int, regrouped: bool, if_missing: str
+) -> Array:
     """Return an argument that has one value, or one for each row of data."""
-    if np.ndim(value) == 0:
-        return np.repeat(_column(name, value), length)
-    column = _column(name, value, length)
+    if not isinstance(value, list | tuple) and np.ndim(value) == 0:
+        return np.repeat(read_column(name, value, if_missing=if_missing), length)
+    column = read_column(name, value, length, if_missing=if_missing)
     if regrouped and (column != column[0]).any():
         raise ValueError(
             f"{name} cannot be matched to a CensoredData of mixed kinds, which does "
             "not keep the order of its values: pass arrays, with failed= or upper="
         )
     return column
-
-
-def _column(
-    name: str, value: Any, length: int | None = None, rule: str = "hold numbers"
-) -> Array:
-    """Return a list, array, series or one-column frame as a new float vector."""
-    try:
-        array = np.atleast_1d(np.asarray(value))
-    except ValueError:
-        raise ValueError(f"{name} must be one column, got ragged rows") from None
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be one column, got shape {array.shape}")
-    if length is not None and len(array) != length:
-        raise ValueError(
-            f"{name} must have the same length as data, {length}, got {len(array)}: "
-            f"they differ from position {min(length, len(array))}"
-        )
-    if array.dtype.kind in "mMc":
-        raise TypeError(
-            f"{name} must hold real numbers, got dtype {array.dtype} (divide a "
-            "duration by its unit)"
-        )
-    masked = np.ma.getmaskarray(value).ravel() if np.ma.isMaskedArray(value) else False
-    if array.dtype.kind in "biuf":
-        column = array.astype(float)
-    else:
-        # Read again as objects: one word in a list turns its numbers into text too.
-        cells = np.where(masked, np.nan, np.asarray(value, dtype=object).ravel())
-        column = np.array(
-            [_number(name, cell, i, rule) for i, cell in enumerate(cells)]
-        )
-    column = np.where(masked, np.nan, column)
-    require(name, column, ~np.isnan(column), "have no NaN or missing values")
-    return column
-
-
-def _number(name: str, cell: Any, position: int, rule: str) -> float:
-    # pandas' missing values are recognised by name, so as not to import pandas.
-    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
-        return np.nan
-    if isinstance(cell, str | bytes | complex) or not hasattr(cell, "__float__"):
-        raise ValueError(f"{name} must {rule}, got {cell!r} at position {position}")
-    return float(cell)

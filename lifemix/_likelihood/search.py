@@ -1,46 +1,34 @@
 """The global search: scan a profile, climb its peaks, then try the edges."""
 
-import itertools
-from collections.abc import Mapping, Sequence
+import importlib
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .._typing import Array, Real
+from .._typing import Array
+from .blueprint import Blueprint
+from .coarsening import censor_extremes, spacings
+from .edges import FINE_BINS, best, is_plain, try_edges
+from .kinks import climb_without_slopes, is_kinked
 from .landmarks import Landmarks
 from .likelihood import Likelihood
-from .model import Blueprint, Model
-from .newton import Summits, climb
+from .maximum import Maximum
+from .model import Model, exploring
+from .newton import Summits
 from .observations import Observations
-from .surface import Maximum, Surface
-from .threshold import eligible, find_yardstick
-from .wellposed import check_wellposed
+from .scan import best_trials, distinct, has_one_start, scan
+from .spikes import clear_of_threshold, eligible, touched_ends
+from .surface import Surface
+from .wellposed import check_data, check_fixed
 
-_BINS = 64  # values of each kind that the scan sees
-_FINE_BINS = 960  # and that stand in for large data until the last steps
-_MAX_PEAKS = 8
-# Peaks that differ by less are equally high, and the simpler law wins.
-_TIE = 1e-6
-
-
-def maximise_many(
-    blueprint: Blueprint,
-    datasets: Sequence[Observations],
-    fixed: Mapping[str, float],
-    method: str = "mle",
-) -> list[Maximum | None]:
-    """Return what `maximise` does for each of `datasets`, or None where it refuses."""
-    maxima: list[Maximum | None] = []
-    for data in datasets:
-        try:
-            fittable = data.counts[~data.survived].any()
-            maxima.append(
-                maximise(blueprint, data, fixed, method) if fittable else None
-            )
-        except ValueError:
-            maxima.append(None)
-    return maxima
+METHODS = ("mle", "spacings")
+ROUGH_BINS = 64  # values of each kind that the scan sees
+LARGE = 2 * FINE_BINS
 
 
+@exploring
 def maximise(
     blueprint: Blueprint,
     data: Observations,
@@ -48,148 +36,100 @@ def maximise(
     method: str = "mle",
 ) -> Maximum:
     """Return the maximum of the likelihood over the parameters that are not `fixed`."""
-    with np.errstate(all="ignore"):
-        likelihood = Likelihood.of(data)
-        check_wellposed(blueprint, data, likelihood, fixed)
-        rough = likelihood.binned(_BINS)
-        model = Model(blueprint, fixed, Landmarks(rough))
-        surface = Surface(model, likelihood)
-
-        scanned, peaks = _scan(Surface(model, rough))
-        yardstick = find_yardstick(Surface(model, rough), scanned)
-        if len(likelihood) > 2 * _FINE_BINS:
-            # Spend few steps on large data: climb, and weed out, on a finer summary.
-            finer = Surface(model, likelihood.binned(_FINE_BINS))
-            summits = finer.climb(peaks)
-            peaks = _contenders(summits[eligible(finer, summits, yardstick)], data.size)
-        summits = surface.climb(peaks)
-        summits = summits[eligible(surface, summits, yardstick)]
-        best = _try_edges(surface, _best(model, summits), scanned, yardstick)
-        loglik = float(surface(best.points)[0])
-    if not np.isfinite(loglik):
-        raise ValueError(
-            f"no parameters of {blueprint.name} were found that give the data a "
-            f"positive likelihood, with fixed = {dict(fixed)}"
+    check_fixed(blueprint, fixed)
+    likelihood = objective(blueprint, data, fixed, method)
+    failures = likelihood.failures().weights
+    if (weight := failures.sum() / len(failures)) < 0.5:
+        # The tolerances are in units of log-likelihood, so weights must be about 1.
+        found = maximise(blueprint, replace(data, counts=data.counts / weight), fixed)
+        return replace(
+            found,
+            surface=Surface(found.surface.model, likelihood),
+            loglik=weight * found.loglik,
+            hessian=weight * found.hessian,
         )
+    model = Model(blueprint, fixed, Landmarks(likelihood.binned(FINE_BINS)))
+    surface = Surface(model, likelihood)
+    finer = surface.binned(FINE_BINS) if len(likelihood) > LARGE else surface
+
+    if has_one_start(model):
+        summits = finer.climb(best_trials(model, [finer.likelihood])[0])
+        scanned = summits.points
+    else:
+        (found,) = scan(model, [likelihood.binned(ROUGH_BINS)])
+        summits, scanned = finer.climb(found.peaks), found.points
+    yardstick = None
+    if model.threshold_axis is not None:
+        yardstick = clear_of_threshold(surface.binned(ROUGH_BINS), scanned)
+    elif touched_ends(finer, summits.points).any():
+        yardstick = _clear_of_spikes(surface, data)
+        summits += finer.climb(yardstick)
+    if finer is not surface:
+        # Spend few steps on large data: weed out on the summary.
+        contenders = summits[eligible(finer, summits, yardstick)]
+        summits = surface.climb(_highest(contenders, data.size))
+    return settle(surface, summits, scanned, method, yardstick)
+
+
+def objective(
+    blueprint: Blueprint, data: Observations, fixed: Mapping[str, float], method: str
+) -> Likelihood:
+    """Return what a `method` maximises, or refuse data that cannot determine a law."""
+    likelihood = Likelihood.of(data)
+    check_data(blueprint, data, likelihood, fixed)
+    return likelihood if method == "mle" else likelihood.with_terms_of(spacings(data))
+
+
+def settle(
+    surface: Surface,
+    summits: Summits,
+    scanned: Array,
+    method: str,
+    yardstick: Array | None = None,
+) -> Maximum:
+    """Return the maximum, given the `summits` that the climbs reached."""
+    model, summit, kinked = surface.model, summits, False
+    if len(summits.values) > 1:
+        summit = best(model, summits[eligible(surface, summits, yardstick)])
+    if not np.isfinite(summit.values[0]):
+        raise ValueError(
+            f"no parameters of {model.blueprint.name} were found that give the data a "
+            f"positive likelihood, with fixed = {dict(model.fixed)}"
+        )
+    if not is_plain(model, summit)[0]:
+        summit = try_edges(surface, summit, scanned, yardstick)
+    if not (model.smooth or touched_ends(surface, summit.points).any()):
+        kinked = is_kinked(surface, summit)
+    if kinked:
+        summit = climb_without_slopes(surface, summit)
     return Maximum(
         surface,
-        best.points[0],
-        loglik,
-        best.hessians[0],
-        bool(best.reached[0]),
+        summit.points[0],
+        float(summit.values[0]),
+        summit.hessians[0],
+        bool(summit.reached[0]),
         scanned,
+        method,
+        kinked,
     )
 
 
-def _scan(surface: Surface) -> tuple[Array, Array]:
-    """Return points along the profile of the likelihood, and its peaks among them."""
+def _clear_of_spikes(surface: Surface, data: Observations) -> Array:
+    """Return the best point when the extreme failures, which make spikes, are censored."""
     model = surface.model
-    starts = _starts(surface)
-    profiled = np.array([axis.profiled for axis in model.axes])
-    if not profiled.all():
-        held = profiled if profiled.any() else False
-        scan = climb(surface, starts, model.low, model.high, held, 1e-3, max_steps=25)
-        points, values = scan.points, scan.values
-    else:
-        points, values = starts, surface(starts)
-
-    grid = values.reshape([len(axis.starts) for axis in model.axes])
-    peak = np.ones(grid.shape, bool)
-    for i, axis in enumerate(model.axes):
-        # Along a threshold the peak sought is not the highest point, so keep all.
-        if axis.profiled and i != model.threshold_axis:
-            rise = np.diff(grid, axis=i, prepend=-np.inf, append=-np.inf)
-            peak &= ~(np.delete(rise, -1, i) < 0) & ~(np.delete(rise, 0, i) > 0)
-    order = np.argsort(-values, kind="stable")
-    peaks = _distinct(points[order[peak.ravel()[order]]])
-    return points, peaks[:_MAX_PEAKS] if model.threshold_axis is None else peaks
+    censored = surface.likelihood.with_terms_of(censor_extremes(data))
+    (found,) = scan(model, [censored.binned(ROUGH_BINS)])
+    return found.peaks[:1]
 
 
-def _starts(surface: Surface) -> Array:
-    """Return the best trial point in each combination of the axes' groups."""
-    axes = surface.model.axes
-    groups = [
-        list(itertools.product(*combination))
-        for combination in itertools.product(*(axis.starts for axis in axes))
-    ]
-    trials = np.array(list(itertools.chain(*groups)))
-    values = surface(trials)
-    ends = np.cumsum([0, *map(len, groups)])
-    return trials[[a + np.argmax(values[a:b]) for a, b in itertools.pairwise(ends)]]
-
-
-def _distinct(points: Array) -> Array:
-    """Drop each point that is next to an earlier one."""
-    near = np.abs(points[:, None] - points).max(axis=-1) < 0.02
-    return points[~np.tril(near, -1).any(axis=1)]
-
-
-def _contenders(summits: Summits, size: int) -> Array:
+def _highest(summits: Summits, size: int) -> Array:
     """Return the summits that an error of binning could have put in the wrong order."""
     summits = summits[np.argsort(-summits.values, kind="stable")]
     margin = 1 + 1e-5 * size
-    return _distinct(summits.points[summits.values >= summits.values[0] - margin])[:3]
+    return distinct(summits.points[summits.values >= summits.values[0] - margin])[:3]
 
 
-def _best(model: Model, summits: Summits) -> Summits:
-    """Return the highest summit or, of several that tie, the simplest law."""
-    top = summits.values.max()
-    summits = summits[summits.values >= top - _TIE - 1e-13 * abs(top)]
-    edges = model.at_edges(summits.points)
-    closed = edges & np.array([axis.closed for axis in model.axes])
-    keys = (summits.values, edges.sum(axis=(1, 2)), closed.sum(axis=(1, 2)))
-    return summits[np.lexsort(keys)[-1:]]
-
-
-def _try_edges(
-    surface: Surface, best: Summits, scanned: Array, yardstick: Array | None
-) -> Summits:
-    """Return the `best` summit, moved to any edge that is as high.
-
-    A climb towards a limit stalls short of it, where the surface has flattened out.
-    """
-    model = surface.model
-    for _ in model.axes:
-        point = best.points[0]
-        at_edge: Real = model.at_edges(point).any(axis=1)
-        spread = _spread(best.hessians[0], ~at_edge)
-        trials: list[Array] = []
-        held: list[Array] = []
-        for i in np.flatnonzero(~at_edge):
-            for edge in (model.low[i], model.high[i]):
-                # On an asymptote that has stalled, the standard error is above 100.
-                if abs(point[i] - edge) < (
-                    model.axes[i].leap if spread[i] > 3 else 0.01 * spread[i]
-                ):
-                    only = np.arange(len(point)) == i
-                    trials += [
-                        np.where(only, edge, point),
-                        *scanned[scanned[:, i] == edge][:1],
-                    ]
-                    held += [only] * (len(trials) - len(held))
-        if not trials:
-            break
-        screened = Surface(model, surface.likelihood.binned(_FINE_BINS))
-        ends = climb(
-            screened, np.array(trials), model.low, model.high, np.array(held), 1e-5, 20
-        )
-        promising = ends.values >= screened(best.points)[0] - 0.1
-        if not promising.any():
-            break
-        rivals = best + surface.climb(_distinct(ends.points[promising]))
-        best = _best(model, rivals[eligible(surface, rivals, yardstick)])
-        if (best.points[0] == point).all():
-            break
-    return best
-
-
-def _spread(hessian: Array, free: Array) -> Array:
-    """Return rough standard errors of the `free` coordinates."""
-    spread = np.full(len(free), np.inf)
-    block = hessian[np.ix_(free, free)]
-    if np.isfinite(block).all():
-        curvature, vectors = np.linalg.eigh(block)
-        spread[free] = np.sqrt(
-            (vectors**2 / np.maximum(np.abs(curvature), 1e-12)).sum(axis=1)
-        )
-    return spread
+def __getattr__(name: str) -> Any:
+    if name != "maximise_many":
+        raise AttributeError(name)
+    return importlib.import_module(".resamples", __package__).maximise_many

@@ -1,15 +1,18 @@
-"""The likelihood over the search's coordinates, and its maximum."""
+"""The likelihood over the search's coordinates, for one data set or for many."""
 
+import importlib
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._laws.law import Law
-from .._numerics.floats import HUGE, TINY
+from .._numerics.blocks import BLOCK, slices
 from .._typing import Array
-from .likelihood import Likelihood
+from .likelihood import Likelihood, Term
 from .model import Model
-from .newton import Summits, climb
+from .newton import Objective, Summits, climb
+from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -27,55 +30,48 @@ class Surface:
     def climb(self, starts: Array, held: Array | bool = False) -> Summits:
         return climb(self, starts, self.model.low, self.model.high, held)
 
+    def binned(self, bins: int) -> "Surface":
+        return Surface(self.model, self.likelihood.binned(bins))
 
-@dataclass(frozen=True)
-class Maximum:
-    """The highest point found, with the scan that led to it."""
 
-    surface: Surface
-    point: Array
-    loglik: float
-    hessian: Array
-    reached: bool
-    scanned: Array
+def side_by_side(
+    model: Model, likelihoods: Sequence[Likelihood], owners: Array
+) -> Objective:
+    """Return the objective whose row i is the likelihood number ``owners[i]``."""
+    if len(likelihoods) == 1:
+        return Surface(model, likelihoods[0])
+    kinds = dict.fromkeys(term for each in likelihoods for term in each.terms)
+    tables = {term: _padded(term, likelihoods) for term in kinds}
+    width = max(table.weights.shape[-1] for table in tables.values())
 
-    @property
-    def params(self) -> dict[str, float]:
-        model = self.surface.model
-        with np.errstate(all="ignore"):
-            values, _ = model.evaluate(self.point)
-        return {name: float(values[name]) for name in model.blueprint.names}
+    def objective(points: Array, rows: Array) -> Array:
+        total = np.zeros(points.shape[:-1])
+        for block in slices(len(rows), BLOCK // (width * points.shape[1])):
+            _, law = model.evaluate(points[block, :, None])
+            owner = owners[rows[block]]
+            for term, table in tables.items():
+                logs = term(law, *[column[owner] for column in table.columns])
+                total[block] += (logs * table.weights[owner]).sum(axis=-1)
+        return np.where(np.isfinite(total), total, -np.inf)
 
-    @property
-    def converged(self) -> bool:
-        # A climb also comes to rest against the end of the range of floats.
-        sizes = [abs(value) for value in self.params.values() if value]
-        return self.reached and min(sizes) > TINY and max(sizes) < HUGE
+    return objective
 
-    @property
-    def law(self) -> Law:
-        return self.surface.model.evaluate(self.point)[1]
 
-    @property
-    def edges(self) -> dict[int, int]:
-        """Map each axis that is at an edge to its side: 0 is low and 1 is high."""
-        at_edge = self.surface.model.at_edges(self.point)
-        return {int(axis): int(side) for axis, side in np.argwhere(at_edge)}
+def _padded(term: Term, likelihoods: Sequence[Likelihood]) -> Tally:
+    """Stack a `term` of each likelihood, repeating its last value at no weight."""
+    tallies = [each.terms[term] for each in likelihoods if term in each.terms]
+    lengths = np.array([len(each.terms.get(term, ())) for each in likelihoods])
+    ends, place = lengths.cumsum()[:, None, None], np.arange(lengths.max())
+    index = ends - lengths[:, None, None] + place
+    real, index = index < ends, np.minimum(index, ends - 1)
+    columns = zip(*(tally.columns for tally in tallies), strict=True)
+    return Tally(
+        tuple(np.concatenate(column)[index] for column in columns),
+        np.concatenate([tally.weights for tally in tallies])[index] * real,
+    )
 
-    @property
-    def warning(self) -> str | None:
-        """Why this maximum needs caution, if it does."""
-        model = self.surface.model
-        name = model.blueprint.name
-        for axis, side in self.edges.items():
-            if axis == model.threshold_axis:
-                return (
-                    f"the likelihood of {name} has no interior maximum in loc: it "
-                    f"rises as {model.axes[axis].limits[side]}. The parameters are "
-                    "those at the edge of the search; fix loc instead"
-                )
-        if not self.converged:
-            return (
-                f"the fit of {name} did not converge; the data may favour a limit of it"
-            )
-        return None
+
+def __getattr__(name: str) -> Any:
+    if name != "Maximum":
+        raise AttributeError(name)
+    return importlib.import_module(".maximum", __package__).Maximum

@@ -1,43 +1,61 @@
 """Checks that a likelihood has a maximum worth looking for."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from .._runtime.checks import require
+from .blueprint import Blueprint
 from .likelihood import Likelihood
-from .model import Blueprint
 from .observations import Observations
 
+NO_FAILURES = (
+    "data has no failures: survivors alone cannot determine a law. With every "
+    "parameter but the scale fixed, as in fixed={'c': 2}, lifemix.fit gives a bound"
+)
 
-def check_wellposed(
+
+def check_data(
     blueprint: Blueprint,
     data: Observations,
     likelihood: Likelihood,
     fixed: Mapping[str, float],
 ) -> None:
     """Raise ``ValueError`` if these data cannot determine the free parameters."""
-    free = [name for name in blueprint.names if name not in fixed]
-    if not free:
-        raise ValueError("all parameters are fixed: there is nothing to fit")
-    _check_fixed(blueprint, fixed)
-    if "loc" in fixed and blueprint.starts_at_zero(fixed):
+    failures, survivors = likelihood.failures().values, likelihood.survivors.values
+    if not len(failures):
+        raise ValueError(NO_FAILURES)
+    reaches_loc = "loc" in fixed and data.upper.min() <= fixed["loc"]
+    if reaches_loc and blueprint.starts_at_zero(fixed):
         _check_start(blueprint, data, fixed)
 
-    failures = likelihood.failures()
+    free = [name for name in blueprint.names if name not in fixed]
     # Survivors past the first failure tell one thing more.
-    more = (likelihood.survivors.values > failures.values[0]).any()
-    distinct = len(failures) + more
-    if distinct < len(free):
-        raise ValueError(
-            f"data has too few distinct values, {distinct}, to fit the {len(free)} "
-            f"free parameters of {blueprint.name} ({', '.join(free)})"
+    outlived = len(survivors) > 0 and survivors[-1] > failures[0]
+    distinct = len(failures) + outlived
+    if distinct >= len(free):
+        return
+    message = (
+        f"data has too few distinct values, {distinct}, to fit the {len(free)} "
+        f"free parameters of {blueprint.name} ({', '.join(free)})"
+    )
+    if distinct == 1 and len(survivors):
+        message += (
+            f": the only failure time, {failures[0]:g}, is the largest time, so the "
+            "likelihood keeps rising as the law closes in on it. Fix a parameter, as "
+            f"in fixed={{{free[0]!r}: ...}}"
         )
+    raise ValueError(message)
 
 
-def _check_fixed(blueprint: Blueprint, fixed: Mapping[str, float]) -> None:
+def check_fixed(blueprint: Blueprint, fixed: Mapping[str, float]) -> None:
+    """Raise ``ValueError`` unless the `fixed` values are valid, and leave one to fit."""
+    if all(name in fixed for name in blueprint.names):
+        raise ValueError("all parameters are fixed: there is nothing to fit")
     for name, value in fixed.items():
-        require(f"fixed {name}", value, np.isfinite(value), "be finite")
+        if not math.isfinite(value):
+            raise ValueError(f"fixed {name} must be finite, got {value}")
     if "scale" in fixed:
         require("fixed scale", fixed["scale"], fixed["scale"] > 0, "be positive")
     for shape in blueprint.shapes:
@@ -46,8 +64,13 @@ def _check_fixed(blueprint: Blueprint, fixed: Mapping[str, float]) -> None:
             require(
                 f"fixed {shape.name}", value, shape.contains(value), f"satisfy {shape}"
             )
+            if shape.integrality and value % 1:
+                raise ValueError(f"fixed {shape.name} must be whole, got {value}")
         elif shape.integrality:
-            raise ValueError(f"{shape.name} of {blueprint.name} is an integer: fix it")
+            raise ValueError(
+                f"{shape.name} of {blueprint.name} is an integer: fix it, as in "
+                f"fixed={{{shape.name!r}: 2}}, and compare the fits at several values"
+            )
 
 
 def _check_start(

@@ -38,8 +38,9 @@ WEIBULL_SHAPE = Shape(
 )
 LOMAX_SHAPE = Shape(
     "c",
-    search=(1e-3, 1e8),
-    starts=[[0.05, 0.2, 0.7], [2, 6, 30]],
+    # With rare failures, c is less than the share that failed: as little as 1 in 2**53.
+    search=(1e-20, 1e8),
+    starts=[[1e-15, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 0.05, 0.2, 0.7], [2, 6, 30]],
     limits=("", "the Lomax turns exponential"),
 )
 

@@ -11,7 +11,7 @@ from .._laws.residual import aged_weibull
 from .._laws.scaled import Scaled
 from .._laws.targets import AgedWeibull, Lomax
 from .._likelihood.axes import Shape
-from .._likelihood.model import Blueprint
+from .._likelihood.blueprint import Blueprint
 from .._numerics.floats import log_softplus
 from .._runtime.storage import stored_as
 from .._typing import (
@@ -78,8 +78,11 @@ class ConditionalWeibull(ConditionalFamily):
             trial = AgedWeibull(c, total, shapes["age"]).log_odds(x)
             return total * np.exp((log_softplus(trial) - log_softplus(log_odds)) / c)
 
-        return Blueprint(
-            self.name, self.domains, self.law, "eta", solve_eta, {"scale": 1.0}
+        return replace(
+            super().blueprint(),
+            level="eta",
+            solve_level=solve_eta,
+            defaults={"scale": 1.0},
         )
 
 
@@ -118,8 +121,11 @@ class ConditionalPareto(ConditionalFamily):
         def solve_age(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
             return x / np.expm1(softplus(log_odds) / shapes["b"])
 
-        return Blueprint(
-            self.name, self.domains, self.law, "age", solve_age, {"scale": 1.0}
+        return replace(
+            super().blueprint(),
+            level="age",
+            solve_level=solve_age,
+            defaults={"scale": 1.0},
         )
 
 

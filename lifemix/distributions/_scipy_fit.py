@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._likelihood.model import Blueprint
+from .._likelihood.blueprint import Blueprint
+from .._likelihood.model import exploring
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
 from .._runtime.cautions import warn
@@ -46,7 +47,7 @@ def scipy_fit(
 def starting_values(blueprint: Blueprint, data: Any) -> tuple[float, ...]:
     """Return a fit for SciPy's own optimisers to start from."""
     observed, fixed = _observe(data), dict(blueprint.defaults)
-    if blueprint.starts_at_zero(fixed):
+    if exploring(blueprint.starts_at_zero)(fixed):
         first = observed.upper.min()
         fixed["loc"] = 0.0 if first > 0 else first - 0.01 * np.ptp(observed.time)
     return tuple(maximise(blueprint, observed, fixed).params.values())

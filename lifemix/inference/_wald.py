@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._likelihood.newton import STEP, differentiate
-from .._likelihood.surface import Maximum
+from .._likelihood.maximum import Maximum
+from .._likelihood.newton import STEP, hessians_at
 from .._typing import (
     Array,
 )
@@ -21,21 +21,17 @@ def jacobian(
         np.minimum(point + steps, model.high),
         np.maximum(point - steps, model.low),
     )
-    change = function(ahead[:, None]) - function(behind[:, None])
-    return change.T / np.diag(ahead - behind)
+    values = function(np.concatenate([ahead, behind])[:, None])
+    return (values[: len(point)] - values[len(point) :]).T / (ahead - behind).diagonal()
 
 
 def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
     """Gain two digits on the search's Hessian, by Richardson's rule on longer steps."""
     model, point, step = maximum.surface.model, maximum.point, 10 * STEP
-    if (np.minimum(point - model.low, model.high - point)[inside] < 2 * step).any():
+    room = np.minimum(point - model.low, model.high - point)[inside]
+    if maximum.kinked or (room < 2 * step).any():
         return maximum.hessian
-    near, far = (
-        differentiate(
-            maximum.surface, point[None], np.arange(1), model.low, model.high, inside, h
-        )[2][0]
-        for h in (step, 2 * step)
-    )
+    near, far = hessians_at(maximum.surface, point, inside, np.array([step, 2 * step]))
     refined = (4 * near - far) / 3
     return refined if np.isfinite(refined).all() else maximum.hessian
 
@@ -43,7 +39,8 @@ def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
 def coordinate_cov(maximum: Maximum) -> Array:
     """Return the covariance of the coordinates, with those at an edge held there."""
     inside = np.array([i not in maximum.edges for i in range(len(maximum.point))])
-    cov, block = np.zeros(maximum.hessian.shape), np.ix_(inside, inside)
+    cov = np.zeros(maximum.hessian.shape)
+    block = np.ix_(inside, inside) if maximum.edges else (slice(None),) * 2
     information = -_refined_hessian(maximum, inside)[block]
     # A curvature below this could be the rounding of a second difference.
     noise = 3e-8 * (1 + abs(maximum.loglik))
@@ -63,6 +60,18 @@ class Errors:
     cov: Array
     at_limit: tuple[str, ...]
     notes: tuple[str, ...]
+
+
+def _edge(maximum: Maximum, i: int) -> str:
+    """Say what the edge is at which axis `i` has ended."""
+    model, side = maximum.surface.model, maximum.edges[i]
+    axis = model.axes[i]
+    # A threshold can go no further, and there a finite density has its maximum.
+    first_failure = i == model.threshold_axis and side and not maximum.spike
+    place = (
+        "its limit" if axis.closed[side] or first_failure else "the edge of the search"
+    )
+    return f"{place}: {axis.limits[side]}" if axis.limits[side] else place
 
 
 def standard_errors(maximum: Maximum) -> Errors:
@@ -86,21 +95,21 @@ def standard_errors(maximum: Maximum) -> Errors:
     for i, side in maximum.edges.items():
         axis = model.axes[i]
         at_limit.append(axis.name)
-        place = "its limit" if axis.closed[side] else "the edge of the search"
-        law = f": {axis.limits[side]}" if axis.limits[side] else ""
-        notes.append(f"{axis.name} = {params[axis.name]:.6g} is at {place}{law}")
+        notes.append(f"{axis.name} = {params[axis.name]:.6g} is at {_edge(maximum, i)}")
         if not axis.closed[side]:
             # Would the others move if this edge were further out?
             drift = slopes @ (np.eye(len(inner))[i] + inner @ maximum.hessian[:, i])
             drifting |= np.abs(drift) > 0.01 * spread
-    limited = np.isin(free, at_limit)
+    limited = np.array(
+        [name in at_limit or name in maximum.unidentified for name in free]
+    )
     if followers := [
         name for name, f in zip(free, drifting & ~limited, strict=True) if f
     ]:
         notes.append(
             f"no standard error for what moves with that edge: {', '.join(followers)}"
         )
-    if np.isnan(inner).any() and maximum.converged:
+    if np.isnan(inner).any() and maximum.converged and not maximum.kinked:
         notes.append("no standard errors: the likelihood is flat in some direction")
 
     units[limited | drifting] = np.nan

@@ -1,0 +1,184 @@
+"""The highest point of a likelihood, and what may be wrong with it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._laws.law import Law
+from .._numerics.floats import HUGE, TINY
+from .._typing import Array
+from .model import exploring
+from .newton import climb
+from .spikes import touched_ends
+from .surface import Surface
+
+_NUDGE = 1e-3  # a step in a coordinate, long enough to rise above rounding
+# A likelihood that still rises faster at an edge, per factor of e, is cut short by it.
+_BINDING = 0.1
+# With less curvature, a standard error spans a factor of 20,000: there may be a ridge.
+_FLAT = 0.01
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """The highest point found, with the scan that led to it.
+
+    The `hessian` of a `kinked` likelihood is NaN. With ``method="spacings"``, the
+    `surface` and `loglik` are those of the product of spacings.
+    """
+
+    surface: Surface
+    point: Array
+    loglik: float
+    hessian: Array
+    reached: bool
+    scanned: Array
+    method: str = "mle"
+    kinked: bool = False
+
+    @cached_property
+    @exploring
+    def params(self) -> dict[str, float]:
+        model = self.surface.model
+        values, _ = model.evaluate(self.point)
+        return {name: float(values[name]) for name in model.blueprint.names}
+
+    @property
+    def law(self) -> Law:
+        return self.surface.model.evaluate(self.point)[1]
+
+    @cached_property
+    def edges(self) -> dict[int, int]:
+        """Map each axis that is at an edge to its side: 0 is low and 1 is high."""
+        model = self.surface.model
+        places = zip(self.point, model.low, model.high, strict=True)
+        return {
+            axis: int(value >= high)
+            for axis, (value, low, high) in enumerate(places)
+            if not low < value < high
+        }
+
+    @property
+    def flat_axes(self) -> list[int]:
+        """The axis nearest to each direction in which there is hardly any curvature."""
+        inside = [i for i in range(len(self.point)) if i not in self.edges]
+        block = self.hessian[inside][:, inside] if self.edges else self.hessian
+        if not (inside and np.isfinite(block).all()):
+            return []
+        curvatures, directions = np.linalg.eigh(-block)
+        noise = 1e-7 * abs(self.loglik)  # of a second difference
+        flat = directions.T[curvatures < _FLAT + noise]
+        return [inside[np.abs(direction).argmax()] for direction in flat]
+
+    @cached_property
+    @exploring
+    def spike(self) -> str | None:
+        """The failure, "first" or "last", at which the likelihood is unbounded."""
+        first, last = touched_ends(self.surface, self.point[None])[0]
+        bounded = self.method == "spacings" and not self.edges and self.reached
+        return None if bounded else "first" if first else "last" if last else None
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether this is a maximum, or so near a limit that little is left to gain."""
+        # A climb also comes to rest against the end of the range of floats.
+        representable = all(TINY < abs(v) < HUGE for v in self.params.values() if v)
+        axes = self.surface.model.axes
+        cut_short = any(
+            slope > _BINDING and not axes[axis].closed[self.edges[axis]]
+            for axis, slope in self._outward_slopes.items()
+        )
+        return self.reached and representable and not (cut_short or self.spike)
+
+    @cached_property
+    @exploring
+    def unidentified(self) -> list[str]:
+        """The parameters in which quite different laws have the same likelihood."""
+        model, moves = self.surface.model, self._suspects()
+        if not moves:
+            return []
+        starts = np.tile(self.point, (len(moves), 1))
+        held = model.at_edges(starts).any(axis=-1)
+        for row, (axis, value) in enumerate(moves):
+            starts[row, axis], held[row, axis] = value, True
+        ends = climb(self.surface, starts, model.low, model.high, held, _TIE / 10, 30)
+        tied = np.abs(ends.values - self.loglik) < _TIE + 1e-13 * abs(self.loglik)
+        if not tied.any():
+            return []
+        others, _ = model.evaluate(ends.points[tied])
+        sizes = {**self.params, "loc": self.params["scale"]}
+        return [
+            name
+            for name, value in self.params.items()
+            if (np.abs(others[name] - value) > 0.01 * abs(sizes[name])).any()
+        ]
+
+    @cached_property
+    def warning(self) -> str | None:
+        """Why this maximum needs caution, if it does."""
+        model = self.surface.model
+        name, threshold = model.blueprint.name, model.threshold_axis
+        objective = "likelihood" if self.method == "mle" else "product of spacings"
+        cure = "use method='spacings', or " if self.method == "mle" else ""
+        if threshold in self.edges and (self.spike or not self.edges[threshold]):
+            way = model.axes[threshold].limits[self.edges[threshold]]
+            return (
+                f"the {objective} of {name} has no interior maximum in loc: it rises "
+                f"as {way}. The parameters are those at the edge of the search; "
+                f"{cure if self.spike else ''}fix loc instead"
+            )
+        if self.spike:
+            return (
+                f"the {objective} of {name} has no interior maximum: it rises without "
+                f"bound as an end of the support meets the {self.spike} failure. The "
+                f"parameters are no estimates; {cure}fix what moves that end"
+            )
+        if not self.converged:
+            return (
+                f"the fit of {name} did not converge; the data may favour a limit of it"
+            )
+        if self.kinked:
+            return (
+                f"the {objective} of {name} has a kink at its maximum, so there are no "
+                "standard errors; use profile or bootstrap intervals"
+            )
+        if self.unidentified:
+            return (
+                f"the data do not identify {' and '.join(self.unidentified)} of {name}: "
+                "quite different values fit them equally well. Fix a parameter, or rely "
+                "on the profile intervals alone"
+            )
+        return None
+
+    @cached_property
+    @exploring
+    def _outward_slopes(self) -> dict[int, float]:
+        """How fast the likelihood rises at each edge, on the way out."""
+        if not self.edges:
+            return {}
+        outward = 2 * np.array(list(self.edges.values())) - 1
+        steps = _NUDGE * outward[:, None] * np.eye(len(self.point))[list(self.edges)]
+        slopes = (self.loglik - self.surface(self.point - steps)) / _NUDGE
+        return dict(zip(self.edges, slopes, strict=True))
+
+    def _suspects(self) -> list[tuple[int, float]]:
+        """Return axes, each with a distant value at which the likelihood might tie."""
+        model, moves = self.surface.model, []
+        for i, side in self.edges.items():
+            axis, here = model.axes[i], self.point[i]
+            if i >= model.shape_axes or abs(self._outward_slopes[i]) > _FLAT:
+                continue
+            if axis.closed[side]:
+                moves.append((i, here + (-1 if side else 1)))
+            else:
+                # Near a limit every law is much alike, so look well away from it.
+                middle = np.median(np.concatenate(axis.starts))
+                moves.append((i, middle if axis.limits[side] else (here + middle) / 2))
+        return moves + [
+            (i, value)
+            for i in self.flat_axes
+            for value in (self.point[i] - 0.5, self.point[i] + 0.5)
+            if model.low[i] < value < model.high[i]
+        ]

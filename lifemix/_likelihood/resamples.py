@@ -1,0 +1,127 @@
+"""Refitting many resamples of one study in lock step.
+
+They share the coordinates of the first, so one call of a law's kernels serves a step of
+them all. A resample whose maximum could depend on the coordinates is fitted alone.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from .._numerics.blocks import BLOCK, slices
+from .blueprint import Blueprint
+from .edges import is_plain
+from .likelihood import Likelihood
+from .maximum import Maximum
+from .model import exploring
+from .newton import Summits, climb
+from .observations import Observations
+from .scan import Scan, has_one_start, scan
+from .search import LARGE, ROUGH_BINS, maximise, objective, settle
+from .surface import Surface, side_by_side
+
+_BATCH = 16 * BLOCK  # values in the resamples that climb together
+
+
+@exploring
+def maximise_many(
+    blueprint: Blueprint,
+    datasets: Sequence[Observations],
+    fixed: Mapping[str, float],
+    method: str = "mle",
+) -> list[Maximum | None]:
+    """Return what `maximise` does for each of `datasets`, or None where it refuses."""
+
+    def alone(data: Observations) -> Maximum | None:
+        try:
+            return maximise(blueprint, data, fixed, method)
+        except ValueError:
+            return None
+
+    maxima: list[Maximum | None] = []
+    for data in datasets:
+        maxima.append(guide := alone(data))
+        if guide is not None and _can_guide(guide):
+            break
+    else:
+        return maxima
+
+    rest = datasets[len(maxima) :]
+    for batch in slices(len(rest), _BATCH // len(guide.surface.likelihood)):
+        likelihoods = {}
+        for i in range(batch.start, batch.stop):
+            try:
+                likelihoods[i] = objective(blueprint, rest[i], fixed, method)
+            except ValueError:
+                continue
+        found = _together(guide, list(likelihoods.values())) if likelihoods else []
+        together = dict(zip(likelihoods, found, strict=True))
+        maxima += [
+            together.get(i) or alone(rest[i]) for i in range(batch.start, batch.stop)
+        ]
+    return maxima
+
+
+def _can_guide(maximum: Maximum) -> bool:
+    model = maximum.surface.model
+    # Coordinates that keep one sample inside the support do not keep another there.
+    if model.ends_move or not maximum.reached or maximum.kinked:
+        return False
+    if has_one_start(model):
+        return not maximum.edges
+    return len(maximum.surface.likelihood) <= LARGE
+
+
+def _together(guide: Maximum, likelihoods: list[Likelihood]) -> list[Maximum | None]:
+    """Search in the coordinates of `guide`. None asks for a search of its own."""
+    model = guide.surface.model
+    if has_one_start(model):
+        scans = [Scan(guide.point[None], guide.point[None])] * len(likelihoods)
+    else:
+        scans = scan(model, [each.binned(ROUGH_BINS) for each in likelihoods])
+    owners = np.repeat(np.arange(len(scans)), [len(found.peaks) for found in scans])
+    peaks = np.concatenate([found.peaks for found in scans])
+    summits = climb(
+        side_by_side(model, likelihoods, owners), peaks, model.low, model.high
+    )
+    plain = (is_plain(model, summits) & model.smooth).tolist()
+    values, _ = model.evaluate(summits.points)
+    names = model.blueprint.names
+    params = np.column_stack(np.broadcast_arrays(*(values[name] for name in names)))
+
+    maxima: list[Maximum | None] = []
+    row = 0
+    for likelihood, found in zip(likelihoods, scans, strict=True):
+        surface, count = Surface(model, likelihood), len(found.peaks)
+        if count == 1 and plain[row]:
+            maximum = Maximum(
+                surface,
+                summits.points[row],
+                float(summits.values[row]),
+                summits.hessians[row],
+                True,
+                found.points,
+                guide.method,
+            )
+            vars(maximum)["params"] = dict(
+                zip(names, params[row].tolist(), strict=True)
+            )
+            maxima.append(maximum)
+        else:
+            own = summits[np.arange(row, row + count)]
+            maxima.append(_settled(surface, own, found, guide.method))
+        row += count
+    return maxima
+
+
+def _settled(
+    surface: Surface, summits: Summits, found: Scan, method: str
+) -> Maximum | None:
+    """Return the maximum, if it is one that any coordinates would have led to."""
+    if not np.isfinite(summits.values).all():
+        return None
+    maximum = settle(surface, summits, found.points, method)
+    model = surface.model
+    at_limits = all(model.axes[i].limits[side] for i, side in maximum.edges.items())
+    definite = maximum.converged and at_limits and not maximum.flat_axes
+    return maximum if definite else None

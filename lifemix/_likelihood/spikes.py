@@ -1,0 +1,64 @@
+"""Telling a real maximum from a spike at an end of the support.
+
+Where a density can be infinite at an end of its support, the likelihood grows without
+bound as that end meets the nearest failure, whichever parameter moves it. The estimate
+worth having is the highest other maximum, if there is one.
+"""
+
+import numpy as np
+
+from .._typing import Array
+from .newton import Summits
+from .surface import Surface
+
+# A maximum this far below an ordinary point would be rejected against it at about 5%.
+_REJECTED = 2.0
+# An end has met a failure within this share of the way to the middle of the data.
+_TOUCHING = 1e-5
+# Over that distance a finite density falls by less than this, in logs.
+_STEEP = 0.01
+
+
+def touched_ends(surface: Surface, points: Array) -> Array:
+    """Mark the laws whose density is without bound at the first or the last failure.
+
+    The two are on the last axis. The density itself is asked, since a family may not
+    declare its support.
+    """
+    model, times = surface.model, surface.likelihood.exact.values
+    if not (model.ends_move and len(times)):
+        return np.zeros((len(points), 2), bool)
+    extremes, marks = times[[0, -1]], model.marks
+    distance = np.abs(extremes - marks.middle)
+    near = _TOUCHING * np.where(distance > 0, distance, marks.range)
+    inward = np.maximum(near, 1e-8 * np.abs(extremes)) * [1, -1]
+    _, law = model.evaluate(points[:, None, None])
+    outside, at, inside = law.logpdf(extremes + np.outer([-1, 0, 1], inward)).swapaxes(
+        0, 1
+    )
+    touched = ~(outside > -np.inf) & (at - inside > _STEEP)
+    if "loc" in model.fixed and model.outline.starts_at_zero:
+        touched[:, 0] = False  # that end cannot move
+    return touched
+
+
+def clear_of_threshold(surface: Surface, scanned: Array) -> Array:
+    """Return the best scanned point whose threshold is well below the first failure."""
+    model, axis = surface.model, surface.model.threshold_axis
+    # The spike lies within the usual spacing of the first failures.
+    failures = surface.likelihood.failures().weights.sum()
+    clear = scanned[scanned[:, axis] <= max(np.log(failures), model.low[axis])]
+    return clear[[np.argmax(surface(clear))]]
+
+
+def eligible(surface: Surface, summits: Summits, yardstick: Array | None) -> Array:
+    """Mark the summits that compete: the real maxima or, failing those, all.
+
+    A real maximum is not far below the `yardstick`, an ordinary point.
+    """
+    everything = np.ones(len(summits.values), bool)
+    spike = touched_ends(surface, summits.points).any(axis=1)
+    if yardstick is None:
+        return everything if spike.all() else ~spike
+    real = ~spike & summits.reached & (summits.values > surface(yardstick) - _REJECTED)
+    return real if real.any() else everything
