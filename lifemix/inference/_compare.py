@@ -1,21 +1,24 @@
 """Ranking families by an information criterion."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import overload
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
 from .. import distributions
-from .._likelihood.observations import observe
+from .._likelihood.model import exploring
+from .._likelihood.observations import Observations, observe
+from .._likelihood.tally import Tally
 from .._runtime.checks import choice
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array, ContinuousFamily, Lifetimes
-from ..distributions._blueprints import check_family
-from ._fit import check_not_negative, fit_observations
+from ..distributions._blueprints import blueprint, check_family
+from ._fit import check_not_negative, check_threshold, fit_observations
 from ._result import FitResult
 
 _CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
@@ -34,6 +37,14 @@ _FAMILIES = (
     distributions.geometric_lomax_min,
     distributions.geometric_lomax_max,
 )
+_MORE_FAMILIES = (
+    stats.gamma,
+    stats.fisk,
+    stats.gompertz,
+    stats.fatiguelife,
+    stats.norm,
+    stats.gumbel_l,
+)
 
 
 @stored_as("Comparison")
@@ -46,7 +57,8 @@ class Comparison(Printable, Sequence[FitResult]):
     results : tuple of FitResult
     criterion : str
     skipped : dict of str
-        Why each family that is missing could not be fitted.
+        Why each family that is missing has no rank: it could not be fitted, or its fit
+        did not converge.
 
     Examples
     --------
@@ -85,54 +97,67 @@ class Comparison(Printable, Sequence[FitResult]):
     def __iter__(self) -> Iterator[FitResult]:
         return iter(self.results)
 
+    def to_dict(self) -> dict[str, list[Any]]:
+        """Return the ranking as columns, for ``pandas.DataFrame``.
+
+        Returns
+        -------
+        dict of list
+            ``family``, ``k`` (how many parameters are free), ``loglik``, the criterion
+            under its own name, ``delta`` (its excess over the best), ``weight`` and
+            ``at_limit``.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from lifemix import compare
+        >>> ranking = compare([31, 58, 74, 80, 91, 97], [stats.expon, stats.weibull_min])
+        >>> ranking.to_dict()["family"]
+        ['weibull_min', 'expon']
+        """
+        scores = self.scores
+        return {
+            "family": _labels(self.results),
+            "k": [len(result.stderr) for result in self],
+            "loglik": [result.loglik for result in self],
+            self.criterion: scores.tolist(),
+            "delta": (scores - scores.min(initial=np.inf)).tolist(),
+            "weight": self.weights.tolist(),
+            "at_limit": [", ".join(result.at_limit) for result in self],
+        }
+
     def __str__(self) -> str:
-        header = [
-            "family",
-            "k",
-            "log-lik",
-            _CRITERIA[self.criterion],
-            "delta",
-            "weight",
-            "at limit",
-        ]
-        rows = [
-            [
-                result.family.name,
-                len(result.stderr),
-                result.loglik,
-                score,
-                score - self.scores[0],
-                weight,
-                ", ".join(result.at_limit)
-                + ("" if result.converged else " (not converged)"),
-            ]
-            for result, score, weight in zip(
-                self, self.scores, self.weights, strict=True
-            )
-        ]
+        criterion = _CRITERIA[self.criterion]
+        header = ["family", "k", "log-lik", criterion, "delta", "weight", "at limit"]
+        rows = zip(*self.to_dict().values(), strict=True)
         reasons = (f"skipped {name}: {reason}" for name, reason in self.skipped.items())
         return "\n".join([table(header, rows, style=".3f"), *reasons])
 
 
 def compare(
     data: Lifetimes,
-    families: Iterable[ContinuousFamily] | None = None,
+    families: Iterable[ContinuousFamily | FitResult] | Literal["all"] | None = None,
     *,
     failed: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     counts: ArrayLike | None = None,
     criterion: str = "aicc",
     upper: ArrayLike | None = None,
+    until: ArrayLike | None = None,
+    threshold: bool = False,
 ) -> Comparison:
     """Fit several families to the same data, and rank them.
 
     Parameters
     ----------
-    data, failed, entry, counts, upper
+    data, failed, entry, counts, upper, until, threshold
         As in `fit`.
-    families : sequence of rv_continuous, optional
+    families : sequence of rv_continuous or FitResult, or "all", optional
         By default the eight compounds, `invgauss3`, and SciPy's Weibull, Lomax,
-        lognormal and exponential. One that cannot be fitted is skipped, with its reason.
+        lognormal and exponential. ``"all"`` adds SciPy's gamma, fisk, gompertz,
+        fatiguelife, norm and gumbel_l. A finished fit of the same data is ranked as it
+        is. A family that cannot be fitted, or whose fit does not converge, is skipped,
+        with its reason.
     criterion : {"aicc", "aic", "bic"}, default "aicc"
 
     Returns
@@ -146,31 +171,110 @@ def compare(
     'weibull_min'
     """
     choice("criterion", criterion, _CRITERIA)
-    observed = observe(data, failed, entry, counts, upper)
-    if families is None:
-        check_not_negative(observed)
-    elif not isinstance(families, Iterable):
+    check_threshold(threshold)
+    observed = observe(data, failed, entry, counts, upper, until)
+    if not observed.counts[~observed.survived].any():
+        raise ValueError("data has no failures: survivors alone cannot rank laws")
+
+    results: list[FitResult] = []
+    skipped: dict[str, str] = {}
+    for candidate in _candidates(families, observed):
+        if isinstance(candidate, FitResult):
+            result = candidate
+        else:
+            try:
+                result, _ = fit_observations(candidate, observed, None, threshold)
+            except Exception as error:  # a user's family may fail in any way
+                reason = str(error) or type(error).__name__
+                skipped[_unused(candidate.name, skipped)] = reason
+                continue
+        if objection := _objection(result, criterion):
+            name = _description(result) if result is candidate else result.family.name
+            skipped[_unused(name, skipped)] = objection
+        else:
+            results.append(result)
+    results.sort(key=lambda result: getattr(result, criterion))
+    return Comparison(tuple(results), criterion, skipped)
+
+
+def _candidates(families: Any, data: Observations) -> list[Any]:
+    """Return the argument `families` as a checked list of families and fits."""
+    if isinstance(families, str) and families != "all":
+        raise ValueError(
+            f'families must be a list of families or "all", got {families!r}'
+        )
+    if families is None or isinstance(families, str):
+        check_not_negative(data)
+        return [*_FAMILIES, *(_MORE_FAMILIES if families else ())]
+    if not isinstance(families, Iterable):
         raise TypeError(
             f"families must be a list of families, got {type(families).__name__}"
         )
-    candidates = list(_FAMILIES if families is None else families)
+    candidates = list(families)
     if not candidates:
         raise ValueError("families must not be empty")
-    for family in candidates:
-        check_family(family)
-
-    results, skipped = [], {}
-    for family in candidates:
-        try:
-            result = fit_observations(family, observed)
-        except Exception as error:  # a user's family may fail in any way
-            skipped[family.name] = str(error) or type(error).__name__
-            continue
-        if np.isfinite(getattr(result, criterion)):
-            results.append(result)
-        else:
-            skipped[family.name] = (
-                f"AICc needs more than {len(result.stderr) + 1} units; use criterion='aic'"
+    for position, candidate in enumerate(candidates):
+        if not isinstance(candidate, FitResult):
+            check_family(candidate)
+        elif not _same_units(candidate.data, data):
+            raise ValueError(
+                "families must hold fits of the same data, with the same failed, entry, "
+                f"counts, upper and until, but the fit of {candidate.family.name} at "
+                f"position {position} is of other data"
             )
-    results.sort(key=lambda result: getattr(result, criterion))
-    return Comparison(tuple(results), criterion, skipped)
+    return candidates
+
+
+def _same_units(first: Observations, second: Observations) -> bool:
+    """Tell whether two data sets differ only in the order and grouping of their rows."""
+
+    def tally(data: Observations) -> Tally:
+        counts = data.counts * data.informative
+        return Tally.of(counts, data.lower, data.upper, data.entry, data.until)
+
+    a, b = tally(first), tally(second)
+    return np.array_equal(a.columns, b.columns) and np.allclose(
+        a.weights, b.weights, rtol=1e-12, atol=0
+    )
+
+
+def _objection(result: FitResult, criterion: str) -> str | None:
+    """Return why a fit can have no rank, if it cannot."""
+    if not result.converged:
+        return result.notes[-1] if result.notes else "the fit did not converge"
+    if not np.isfinite(result.loglik):
+        return "the data have no finite likelihood at its estimates"
+    if not np.isfinite(getattr(result, criterion)):
+        return (
+            f"AICc needs more than {len(result.stderr) + 1} units; use criterion='aic'"
+        )
+    return None
+
+
+def _labels(results: Sequence[FitResult]) -> list[str]:
+    """Return each fit's family, with how it was fitted where that tells them apart."""
+    names = [result.family.name for result in results]
+    return [
+        _description(result)
+        if names.count(name) > 1 or result.method != "mle"
+        else name
+        for name, result in zip(names, results, strict=True)
+    ]
+
+
+@exploring
+def _description(result: FitResult) -> str:
+    plan, fixed = blueprint(result.family), result.fixed
+    usual = {"loc": 0.0, **plan.defaults}
+    details = [f"{k}={v:g}" for k, v in fixed.items() if usual.get(k) != v]
+    if "loc" not in fixed and plan.outline(fixed).positive:
+        details.append("threshold")
+    if result.method != "mle":
+        details.append(result.method)
+    return result.family.name + (f" ({', '.join(details)})" if details else "")
+
+
+def _unused(name: str, taken: Mapping[str, str]) -> str:
+    """Return `name`, numbered if it is `taken`."""
+    numbered = (f"{name} #{n}" if n > 1 else name for n in itertools.count(1))
+    return next(option for option in numbered if option not in taken)

@@ -1,14 +1,20 @@
-"""Maximum-likelihood fitting of any ``rv_continuous``."""
+"""Fitting any ``rv_continuous``."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._likelihood.blueprint import Blueprint
+from .._likelihood.likelihood import Likelihood
+from .._likelihood.model import exploring
 from .._likelihood.observations import Observations, observe
-from .._likelihood.search import maximise
+from .._likelihood.search import METHODS, maximise
+from .._likelihood.surface import Surface
+from .._likelihood.wellposed import NO_FAILURES, check_fixed
 from .._runtime.cautions import warn
-from .._runtime.checks import number, require
+from .._runtime.checks import choice, number, require
 from .._typing import (
     ContinuousFamily,
     Dist,
@@ -29,6 +35,8 @@ def fit(
     fixed: Mapping[str, float] | None = None,
     threshold: bool = False,
     upper: ArrayLike | None = None,
+    until: ArrayLike | None = None,
+    method: str = "mle",
 ) -> FitResult:
     """Find the global maximum of a likelihood, and say how sure it is.
 
@@ -42,24 +50,33 @@ def fit(
         True for a failure and False for a survivor. By default all failed.
     entry : array_like, optional
         The age at which each unit came under observation (left truncation).
-    counts : array_like of int, optional
-        How many units each row stands for.
+    counts : array_like, optional
+        How many units each row stands for. Weights need not be whole.
     fixed : dict, optional
         Parameters to hold, by name, as in ``{"c": 1}``.
     threshold : bool, default False
-        Where the support starts at 0, ``loc`` is held at 0 unless this is true.
+        Where the support starts at 0, or above it as the Pareto's does, ``loc`` is held
+        at 0 unless this is true.
     upper : array_like, optional
         In place of `failed`: each failure lies in ``(data, upper]``. The two are equal
         for an exact time, and `upper` is inf for a survivor.
+    until : array_like, optional
+        The age by which each unit had to fail to be seen at all (right truncation).
+    method : {"mle", "spacings"}, default "mle"
+        Maximum likelihood, or Cheng and Amin's maximum product of spacings, which gives
+        a sound threshold where the likelihood has no maximum.
 
     Returns
     -------
     FitResult
+        With no failures and only the scale free, the scale is inf, and the result
+        gives exact one-sided bounds.
 
     Warns
     -----
     LifemixWarning
-        If a free threshold has no interior maximum, or the search did not converge.
+        If there is no interior maximum, the search did not converge, the maximum is at
+        a kink, or the data do not identify a parameter.
 
     Examples
     --------
@@ -69,21 +86,61 @@ def fit(
     (('lam',), 3.97)
     """
     check_family(family)
-    result = fit_observations(
-        family, observe(data, failed, entry, counts, upper), fixed, threshold
-    )
-    if result._maximum.warning:
-        warn(result._maximum.warning)
+    choice("method", method, METHODS)
+    check_threshold(threshold)
+    observed = observe(data, failed, entry, counts, upper, until)
+    result, warning = fit_observations(family, observed, fixed, threshold, method)
+    if warning:
+        warn(warning)
     return result
 
 
+@exploring
 def fit_observations(
     family: Dist,
     data: Observations,
     fixed: Mapping[str, float] | None = None,
     threshold: bool = False,
-) -> FitResult:
+    method: str = "mle",
+) -> tuple[FitResult, str | None]:
+    """Return the fit, and the warning that it calls for, if any."""
     plan = blueprint(family)
+    held = _held_parameters(plan, data, fixed, threshold)
+    if not data.counts[~data.survived].any():
+        return _without_failures(family, plan, data, held, method), None
+    try:
+        maximum = maximise(plan, data, held, method)
+    except ValueError:
+        _raise_if_broken(family, plan, held)
+        raise
+    errors, loglik = standard_errors(maximum), maximum.loglik
+    if method != "mle":
+        loglik = float(
+            Surface(maximum.surface.model, Likelihood.of(data))(maximum.point)
+        )
+    result = FitResult(
+        family,
+        dict(maximum.params),
+        errors.stderr,
+        errors.cov,
+        loglik,
+        maximum.converged,
+        errors.at_limit,
+        errors.notes + ((maximum.warning,) if maximum.warning else ()),
+        data,
+        method,
+    )
+    vars(result)["_maximum"] = maximum  # fill the cache
+    return result, maximum.warning
+
+
+def _held_parameters(
+    plan: Blueprint,
+    data: Observations,
+    fixed: Mapping[str, float] | None,
+    threshold: bool,
+) -> dict[str, float]:
+    """Return the values that the user fixed, and those that are held by default."""
     if not isinstance(fixed, Mapping | None):
         raise TypeError(f"fixed must be a dict of values by name, got {fixed!r}")
     held = dict(plan.defaults)
@@ -96,33 +153,73 @@ def fit_observations(
         held[name] = number(f"fixed {name}", value)
     if threshold and "loc" in held:
         raise ValueError("threshold=True frees loc, so fixed must not hold it")
-    with np.errstate(all="ignore"):
-        if plan.starts_at_zero(held) and held.get("loc", 0) >= 0:
-            check_not_negative(data)
-            if not threshold:
-                held.setdefault("loc", 0.0)
-        maximum = maximise(plan, data, held)
-        errors = standard_errors(maximum)
-    notes = errors.notes + ((maximum.warning,) if maximum.warning else ())
-    result = FitResult(
+    check_fixed(plan, held)
+    outline = plan.outline(held)
+    if outline.starts_at_zero and held.get("loc", 0) >= 0:
+        check_not_negative(data)
+    from_zero = outline.starts_at_zero or (outline.positive and data.upper.min() > 0)
+    if from_zero and not threshold:
+        held.setdefault("loc", 0.0)
+    return held
+
+
+def _raise_if_broken(family: Dist, plan: Blueprint, held: dict[str, float]) -> None:
+    """Let through the error of a density that fails even at an ordinary point.
+
+    The search takes a ``RuntimeError`` for a special function that gives up.
+    """
+    shapes = [held.get(s.name, plan.axis(s).value(0.3)) for s in plan.shapes]
+    with suppress(ArithmeticError, SystemError, TypeError, ValueError, Warning):
+        family.pdf(np.clip([0.5, 2.0], *family.support(*shapes)), *shapes)
+
+
+def _without_failures(
+    family: Dist,
+    plan: Blueprint,
+    data: Observations,
+    held: dict[str, float],
+    method: str,
+) -> FitResult:
+    """Return the limit of an infinite scale, under which every unit survives."""
+    free = [name for name in plan.names if name not in held]
+    if free != ["scale"] or not plan.outline(held).positive:
+        raise ValueError(NO_FAILURES)
+    if method != "mle" or np.isfinite(data.until).any():
+        raise ValueError("data has no failures, which until and spacings both need")
+    if not data.counts[data.lower > np.maximum(data.entry, held["loc"])].any():
+        raise ValueError(
+            f"data has no failures, and no time at risk past loc = {held['loc']:g}"
+        )
+    note = (
+        "with no failures the data bound the scale from below only: ask for an interval "
+        'with alternative="greater"'
+    )
+    return FitResult(
         family,
-        maximum.params,
-        errors.stderr,
-        errors.cov,
-        maximum.loglik,
-        maximum.converged,
-        errors.at_limit,
-        notes,
+        {name: held.get(name, np.inf) for name in plan.names},
+        {"scale": np.nan},
+        np.full((1, 1), np.nan),
+        0.0,
+        True,
+        ("scale",),
+        (note,),
         data,
     )
-    vars(result)["_maximum"] = maximum  # fill the cache
-    return result
+
+
+def check_threshold(threshold: object) -> None:
+    """Refuse a number, which the user would take for the threshold itself."""
+    is_flag = isinstance(threshold, int | np.integer | np.bool_) and threshold in (0, 1)
+    if not (is_flag or threshold is None):
+        raise TypeError(
+            f"threshold must be True or False, got {threshold!r}: for a known "
+            f"threshold, pass fixed={{'loc': {threshold!r}}} to fit"
+        )
 
 
 def check_not_negative(data: Observations) -> None:
     """Refuse negative ages, for a family of lifetimes."""
     earliest = np.where(np.isinf(data.lower), data.upper, data.lower)
     require("data", earliest, earliest >= 0, "not be negative, as it holds lifetimes")
-    require(
-        "entry", data.entry, (data.entry >= 0) | np.isinf(data.entry), "not be negative"
-    )
+    valid = (data.entry >= 0) | np.isinf(data.entry)
+    require("entry", data.entry, valid, "not be negative")

@@ -91,7 +91,7 @@ def test_every_spelling_gives_the_same_fit(data):
         ({"entry": [0, 0, 5, 0]}, "entry must not be after exit.*position 2"),
         ({"entry": [0, -1, 0, 0]}, "entry must not be negative.*position 1"),
         ({"entry": [1, 2, 3, 4]}, "no time at risk"),
-        ({"counts": [1, 0.5, 1, 1]}, "whole numbers.*position 1"),
+        ({"counts": [1, -0.5, 1, 1]}, "not be negative.*position 1"),
         ({"upper": [1, 1, 3, 4]}, "upper must not be below.*position 1"),
         ({"fixed": {"shape": 1}}, "unknown parameter 'shape'.*c, loc, scale"),
         ({"fixed": {"c": -1}}, "fixed c must satisfy"),

@@ -59,8 +59,9 @@ def test_a_maximum_at_an_edge(family, data, at_limit, law, simpler):
 
 def test_a_flat_direction_gets_no_standard_error():
     # A geometric compound of a Lomax of shape 1 is that Lomax at another scale.
-    result = fit(lifemix.geometric_lomax_min, BEARINGS, fixed={"c": 1})
-    assert np.isnan(result.stderr["p"])
+    with pytest.warns(lifemix.LifemixWarning, match="do not identify p and scale"):
+        result = fit(lifemix.geometric_lomax_min, BEARINGS, fixed={"c": 1})
+    assert np.isnan(list(result.stderr.values())).all()
 
 
 def test_a_free_threshold_takes_the_interior_maximum():
