@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations, observe
+from .._likelihood.tally import Tally
 from .._runtime.checks import float_array, require
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
@@ -100,7 +100,7 @@ class SurvivalCurve(Printable):
         Examples
         --------
         >>> from lifemix import nonparametric
-        >>> curve = nonparametric([600, 800], failed=[1, 0], counts=[2, 20])
+        >>> curve = nonparametric([500], failed=[0], counts=[22])
         >>> low, high = curve.sf_interval(500, 0.9, alternative="greater")
         >>> print(f"{low:.4f} {high:.4f}")
         0.9006 1.0000
@@ -180,17 +180,20 @@ def nonparametric(
     entry: ArrayLike | None = None,
     counts: ArrayLike | None = None,
     upper: ArrayLike | None = None,
+    until: ArrayLike | None = None,
 ) -> SurvivalCurve:
     """Estimate survival from the data alone, with no family assumed.
 
     The estimate is Kaplan and Meier's or, if any failure is only bracketed, Turnbull's.
     With `entry`, it is conditional on survival to the first entry. A unit is at risk only
-    after its entry, unless some unit failed at that very age.
+    after its entry, unless some unit failed at that very age. With `until`, it is
+    conditional on failure by the last such age, and exact times give Lynden-Bell's estimate.
 
     Parameters
     ----------
-    data, failed, entry, counts, upper
-        As in `fit`. There need be no failures.
+    data, failed, entry, counts, upper, until
+        As in `fit`. There need be no failures. Only one of `entry` and `until` may vary
+        between units.
 
     Returns
     -------
@@ -208,7 +211,7 @@ def nonparametric(
     >>> curve.start, curve.time, curve.mass.round(3)
     (array([0., 3., 6.]), array([2., 5., 7.]), array([0.25 , 0.375, 0.375]))
     """
-    observed = observe(data, failed, entry, counts, upper)
+    observed = observe(data, failed, entry, counts, upper, until)
     steps = empirical_survival(observed)
     # The steps after survival has reached 0 carry no probability.
     real = np.append(1, steps.survival)[:-1] > 0

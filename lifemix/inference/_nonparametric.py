@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
+from .._likelihood.tally import Tally
 from .._typing import Array
 from ._turnbull import turnbull
 

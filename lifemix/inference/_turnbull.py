@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from .._likelihood.likelihood import Tally
+from .._likelihood.tally import Tally
 from .._numerics.floats import logistic
 from .._runtime.cautions import warn
 from .._typing import Array

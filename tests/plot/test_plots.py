@@ -257,3 +257,26 @@ def test_forecast(alternative):
     assert expected[-1] < ax.get_ylim()[1] < 200
     with pytest.raises(ValueError, match="horizon must be positive"):
         plot.forecast(result, 0, **fleet)
+
+
+def test_right_truncated_data_lie_along_their_fit():
+    rng = np.random.default_rng(0)
+    life, until = rng.weibull(2, 6000), rng.uniform(0.2, 1.5, 6000)
+    seen = life <= until
+    result = lifemix.fit(stats.weibull_min, life[seen], until=until[seen])
+    times, failed = render(plot.probability(result)).lines[0].get_data()
+    assert_close(failed, stats.weibull_min(2).cdf(times), 0, 0.06)
+    times, surviving = render(plot.fit(result)).lines[1].get_data()
+    assert_close(surviving, stats.weibull_min(2).sf(times), 0, 0.06)
+    # Taken at face value, the same failures are far too early.
+    assert abs(np.mean(life[seen] > 0.8) - stats.weibull_min(2).sf(0.8)) > 0.2
+
+
+def test_real_counts_and_no_failures():
+    result = lifemix.fit(stats.expon, [1, 2, 4], counts=[0.5, 1, 0.5])
+    assert_close(plot.probability(result).lines[0].get_ydata(), [1 / 8, 1 / 2, 7 / 8])
+    survivors = {"data": [500], "failed": [0], "counts": [10]}
+    render(plot.survival(lifemix.nonparametric(**survivors)))
+    for function in (plot.fit, plot.probability):
+        with pytest.raises(ValueError, match="result has no failures"):
+            function(lifemix.fit(stats.expon, **survivors))

@@ -1,0 +1,198 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from lifemix import LifemixWarning, nonparametric
+from lifemix.inference import _turnbull
+
+from ..support import assert_close, assert_rate, dataset
+
+INF = np.inf
+
+
+def inspected(rng, size, step=0.3):
+    """Return Weibull lives as brackets between inspections that start at random."""
+    life, phase = rng.weibull(1.5, size), step * rng.random(size)
+    lower = np.floor((life - phase) / step) * step + phase
+    return np.maximum(lower, 0), np.where(lower < 1.5, lower + step, INF)
+
+
+def test_kaplan_meier_against_scipy():
+    data = dataset("generator_fans")
+    curve = nonparametric(**data)
+    scipys = stats.ecdf(
+        stats.CensoredData.right_censored(data["data"], data["failed"] == 0)
+    ).sf
+    ages = np.append(curve.time, curve.time + 1)
+    assert_close(curve.sf(ages), scipys.evaluate(ages))
+    limits = scipys.confidence_interval(0.9, method="log-log")
+    assert_close(curve.sf_interval(ages, 0.9), [end.evaluate(ages) for end in limits])
+    low, high = curve.sf_interval(ages, 0.9)
+    assert_close(curve.sf_interval(ages, alternative="greater"), [low, 1 + 0 * low])
+    assert_close(curve.sf_interval(ages, alternative="less"), [0 * high, high])
+
+
+def test_the_ends_of_the_curve_get_binomial_bounds():
+    curve = nonparametric(np.arange(1, 11))
+    for age, alive in ((0.5, 10), (10, 0), (12, 0)):
+        assert_close(curve.sf_interval(age), stats.binomtest(alive, 10).proportion_ci())
+    assert nonparametric([1, 2], failed=[1, 0]).sf_interval(3)[0] == 0
+
+
+def test_a_step_whose_place_is_open_is_spanned():
+    curve = nonparametric([0, 2, 4], upper=[2, 4, INF], counts=[10, 20, 30])
+    assert curve.sf(3) == curve.sf(2)
+    assert curve.sf_interval(3) == (curve.sf_interval(4)[0], curve.sf_interval(2)[1])
+    # Grouped data are multinomial.
+    assert_close(curve.stderr, np.sqrt(curve.survival * (1 - curve.survival) / 60))
+
+
+@pytest.mark.parametrize("bracket", [0, 0.01])
+def test_failures_at_the_entry_age(bracket):
+    losses = np.round(1 + stats.lomax(2).ppf((np.arange(40) + 0.5) / 40), 1)
+    lower = np.where(losses > 2, losses - bracket, losses)
+    curve = nonparametric(lower, upper=losses, entry=1)
+    assert curve.time[0] == 1
+    assert_close(curve.survival, (losses > curve.time[:, None]).mean(axis=1), 0, 1e-7)
+    # One such failure, with nobody else at risk, says nothing.
+    alone = nonparametric([0.5, *lower], upper=[0.5, *losses], entry=[0.5] + [1] * 40)
+    assert_close(alone.survival, curve.survival)
+
+
+def test_a_unit_is_not_at_risk_as_it_enters():
+    assert nonparametric([2, 3, 4], entry=[0, 0, 2]).sf(2) == 0.5
+
+
+def test_a_curve_that_ends_before_others_enter_says_so():
+    curve = nonparametric([1, 3, 4], entry=[0, 2, 2])
+    assert curve.time.tolist() == [1]
+    assert "entered later" in str(curve)
+    assert not nonparametric([1, 3, 4]).notes
+
+
+def test_turnbull_is_isotonic_regression_for_current_status_data():
+    rng = np.random.default_rng(0)
+    looks = np.sort(rng.uniform(0, 8, 2000))
+    dead = rng.weibull(1.5, 2000) * 5 < looks
+    curve = nonparametric(np.where(dead, 0, looks), upper=np.where(dead, looks, INF))
+    assert_close(1 - curve.sf(looks), optimize.isotonic_regression(dead).x, 0, 1e-7)
+
+
+def test_truncated_turnbull_reduces_to_kaplan_meier():
+    data = dataset("channing_house")
+    exact = nonparametric(**data)
+    narrow = nonparametric(
+        data["data"] - 1e-3 * data["failed"],
+        upper=np.where(data["failed"], data["data"], INF),
+        entry=data["entry"],
+    )
+    assert (exact.method, narrow.method) == ("Kaplan-Meier", "Turnbull")
+    assert_close(narrow.survival, exact.survival, 1e-7)
+    assert_close(narrow.stderr, exact.stderr, 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_move_of_probability_raises_the_likelihood(seed):
+    rng = np.random.default_rng(seed)
+    lower = rng.integers(0, 8, 40)
+    upper = lower + rng.choice([0, 1, 2, 5, INF], 40)
+    entry = np.where(rng.random(40) < 0.5, -1, lower - rng.integers(1, 4, 40))
+    weights = rng.uniform(0.1, 3, 40)
+    curve = nonparametric(lower, upper=upper, entry=entry, counts=weights)
+    points = np.arange(-0.5, 14, 0.5)
+    masses = -np.diff(np.append(curve.sf(points[:-1]), 0), prepend=1)
+    holds = (points > lower[:, None]) & (points <= upper[:, None])
+    holds |= (points == upper[:, None]) & (lower == upper)[:, None]
+    seen = points > entry[:, None]
+    slopes = (weights / (holds @ masses)) @ holds - (weights / (seen @ masses)) @ seen
+    assert slopes.max() < 1e-5
+
+
+def test_a_hundred_thousand_brackets_converge():
+    lower, upper = inspected(np.random.default_rng(1), 100_000)
+    curve = nonparametric(lower, upper=upper)
+    # At the maximum, each step's probability is the mean of the units' shares in it.
+    shares = 1 / (curve.sf(lower) - np.where(upper < INF, curve.sf(upper), 0))
+    for age in curve.time[::40]:
+        assert_close(np.mean(shares * ((lower < age) & (age <= upper))), 1, 1e-6)
+
+
+def test_an_unfinished_iteration_warns(monkeypatch):
+    monkeypatch.setattr(_turnbull, "_MAX_SWEEPS", 2)
+    lower, upper = inspected(np.random.default_rng(1), 200)
+    with pytest.warns(LifemixWarning, match="did not converge"):
+        nonparametric(lower, upper=upper)
+
+
+def test_merged_cells_keep_their_standard_errors():
+    life = np.random.default_rng(2).weibull(1.5, 3000)
+    curve = nonparametric(life - 1e-9, upper=life)
+    binomial = np.sqrt(curve.survival * (1 - curve.survival) / 3000)
+    assert_close(curve.stderr, binomial, 0.03)
+
+
+def test_turnbulls_intervals_cover():
+    rng, truth, hits = np.random.default_rng(3), stats.weibull_min(1.5).sf(1), 0
+    for _ in range(300):
+        # Half of the units are inspected at whole ages, and half twice as often.
+        life, step = rng.weibull(1.5, 100), rng.choice([0.5, 1], 100)
+        lower = np.floor(life / step) * step
+        low, high = nonparametric(lower, upper=lower + step).sf_interval(1, 0.8)
+        hits += low < truth < high
+    assert_rate(hits, 300, 0.8)
+    assert stats.binomtest(int(hits), 300, 0.92).pvalue < 1e-4
+
+
+@pytest.mark.parametrize("width", [0, 2.5])
+def test_counts_are_weights(width):
+    ages, counts = np.arange(1.0, 7), np.array([3, 1, 0, 4, 2, 1])
+    repeated = np.repeat(ages, counts)
+    expected = nonparametric(repeated, upper=repeated + width)
+    curve = nonparametric(ages, upper=ages + width, counts=counts / 7.3)
+    assert_close(curve.time, expected.time)
+    assert_close(curve.survival, expected.survival, 1e-7)
+
+
+def test_no_failures():
+    curve = nonparametric([300, 500], failed=[0, 0], counts=[5, 10])
+    assert (len(curve.time), curve.sf(400)) == (0, 1)
+    assert_close(curve.sf_interval([200, 500])[0], 0.025 ** (1 / np.array([15, 10])))
+    assert "Kaplan-Meier" in str(curve)
+
+
+def test_the_result_is_stored_and_tabulated():
+    curve = nonparametric([0, 2, 3, 6], upper=[2, 5, 7, 9])
+    assert str(pickle.loads(pickle.dumps(curve))) == repr(curve)
+    assert_close(pd.DataFrame(curve.to_dict())["mass"], [1 / 4, 3 / 8, 3 / 8], 1e-7)
+    with pytest.raises(ValueError, match="x must not be NaN"):
+        curve.sf(np.nan)
+    with pytest.raises(ValueError, match="alternative must be one of"):
+        curve.sf_interval(1, alternative="lower")
+
+
+def test_right_truncation_gives_lynden_bells_estimate():
+    rng = np.random.default_rng(4)
+    life, until = rng.integers(1, 12, (2, 400))
+    life, until = life[life <= until], until[life <= until]
+    curve = nonparametric(life, until=until)
+    ages = np.unique(life)[:, None]
+    shares = (life == ages).sum(axis=1) / ((life <= ages) & (ages <= until)).sum(axis=1)
+    expected = [np.prod(1 - shares[i + 1 :]) for i in range(len(ages))]
+    assert curve.method == "Lynden-Bell"
+    assert_close(curve.start, ages[:, 0])
+    assert_close(1 - curve.survival, expected, 1e-7)
+    bracketed = nonparametric(life - 1, upper=life, until=until)
+    assert_close(
+        [bracketed.start + 1, bracketed.survival], [curve.time, curve.survival]
+    )
+    with pytest.raises(ValueError, match="one entry for all units, or one until"):
+        nonparametric(life, entry=life - 2, until=until)
+
+
+def test_open_brackets_under_right_truncation():
+    curve = nonparametric([-INF, -INF, 2, 4], upper=[1, 1, 2, INF], until=[3, 5, 5, 5])
+    assert (curve.start.tolist(), curve.time.tolist()) == ([-INF, 2, 4], [1, 2, 5])
+    assert_close(curve.mass, [4 / 9, 2 / 9, 1 / 3], 1e-7)
