@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Random, Seed, Size
+from .memory import has_room
+from .wrapped import refuse_wrapped
 
 MAX_VALUES = 10**9  # in one array: 8 GB
 MAX_DRAWS = 10**10  # in one job: a few minutes on one core
@@ -16,10 +18,12 @@ MAX_SEPARATE_RANKS = 300  # of those rows, how many may be far from each other
 MAX_OBSERVATIONS = 10**7  # in one bootstrap resample
 
 _REALS = (int, float, np.integer, np.floating)
+_WORKING_MEMORY = 2**25  # bytes that a job needs beside its output
 
 
 def real_array(name: str, value: Any) -> Array:
     """Return `value` as an array of real numbers, copied only if it must be."""
+    refuse_wrapped(name, value)
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O" and value is not None:
@@ -74,6 +78,7 @@ def fraction(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, low: int = 1, high: int = MAX_N) -> int:
     """Return `value` as an int in [low, high]. Floats such as 1e12 are accepted."""
+    refuse_wrapped(name, value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, _REALS):
@@ -128,17 +133,29 @@ def sample_shape(size: Size) -> tuple[int, ...]:
     """Return the argument `size` as a tuple."""
     if size is None:
         return ()
+    if type(size) is int:
+        return (whole("size", size, low=0),)
+    refuse_wrapped("size", size)
     lengths: Any = size if np.ndim(size) else [size]
     return tuple(whole("size", length, low=0) for length in lengths)
 
 
-def check_output(shape: tuple[int, ...], advice: str = "lower size") -> None:
-    """Refuse an array of more than `MAX_VALUES` values."""
-    if math.prod(shape) > MAX_VALUES:
-        raise ValueError(
-            f"an output of shape {shape} is too large to hold: the limit is "
-            f"{MAX_VALUES:.0e} values; {advice}"
-        )
+def check_output(
+    shape: tuple[int, ...],
+    advice: str = "lower size, or use order_statistics with ranks= for just the extremes",
+) -> None:
+    """Refuse an array of more than `MAX_VALUES` floats, or one that has no room."""
+    values = math.prod(shape)
+    size = 8 * values
+    if values > MAX_VALUES:
+        reason = f"the limit is {MAX_VALUES:.0e} values"
+    elif size > _WORKING_MEMORY and not has_room(size + _WORKING_MEMORY):
+        reason = f"its {size / 1e9:.3g} GB are past the limit of this process's memory"
+    else:
+        return
+    raise ValueError(
+        f"an output of shape {shape} is too large to hold: {reason}; {advice}"
+    )
 
 
 def check_draws(draws: float, advice: str, limit: float = MAX_DRAWS) -> None:
@@ -163,6 +180,8 @@ def legacy_generator(random_state: Any) -> Random:
     """Return the argument `random_state` as a generator, following SciPy's ``rvs``."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return random_state
+    if random_state is np.random:
+        return np.random.mtrand._rand  # the one that ``np.random.seed`` seeds
     if isinstance(random_state, int | np.integer):
         return np.random.RandomState(whole("random_state", random_state, 0, 2**32 - 1))
     raise ValueError(

@@ -1,0 +1,158 @@
+"""Numbers with units or masks, NumPy's global generator, and outputs that have no room."""
+
+import collections
+import datetime
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix._runtime import memory
+from lifemix._runtime.checks import check_output, float_array
+
+from ..support import assert_close
+
+LAW = stats.weibull_min(2)
+
+
+class Astropy(np.ndarray):
+    unit = property(lambda self: "d")
+
+
+class Unyt(np.ndarray):
+    def __array_finalize__(self, source):
+        self.units = "day"
+
+
+class Unitless(np.ndarray):
+    unit = None
+
+
+class Masked(np.ndarray):
+    mask = property(lambda self: np.asarray(self) > 1)
+
+
+def boxed(item):
+    box = np.empty(2, object)
+    box[0], box[1] = 1.0, item
+    return box
+
+
+CONTAINERS = {
+    "alone": lambda item: item,
+    "list": lambda item: [1.0, item],
+    "nested": lambda item: [(1.0, 2.0), collections.deque([3.0, item])],
+    "objects": boxed,
+    "masked objects": lambda item: np.ma.array(boxed(item)),
+    "column": lambda item: pd.Series(boxed(item), dtype=object),
+    "table": lambda item: pd.DataFrame({"age": boxed(item)}, dtype=object),
+}
+
+
+@pytest.mark.parametrize("container", CONTAINERS.values(), ids=CONTAINERS)
+@pytest.mark.parametrize(
+    ("item", "cause"),
+    [
+        (np.array(0.25).view(Astropy), "quantity with units"),
+        (np.array(0.25).view(Unyt), "quantity with units"),
+        (np.array(2.0).view(Masked), "masked array of another library"),
+        (np.timedelta64(60, "m"), "durations"),
+        (datetime.timedelta(hours=1), "durations"),
+        (pd.Timedelta(hours=1), "durations"),
+        (np.datetime64("2020"), "dates"),
+    ],
+)
+def test_what_would_be_lost_is_named(container, item, cause):
+    with pytest.raises(TypeError, match=f"x must hold real numbers, got .*{cause}"):
+        lifemix.hazard(LAW, container(item))
+
+
+def test_pint_and_dask():
+    days = pytest.importorskip("pint").Quantity(np.array([0.25, 1]), "day")
+    for call in (
+        lambda: lifemix.hazard(LAW, days),
+        lambda: lifemix.hazard(LAW, list(days)),
+        lambda: lifemix.hazard(LAW, pd.Series(boxed(days[0]))),
+        lambda: lifemix.hazard(stats.weibull_min(2, scale=days[0]), 1),
+        lambda: lifemix.residual_life(LAW, days[0]),
+        lambda: lifemix.invgauss3.cdf(days, 1),
+        lambda: lifemix.InversionSampler(LAW).rvs(days[1]),
+    ):
+        with pytest.raises(TypeError, match="units"):
+            call()
+    lazy = pytest.importorskip("dask.array").ma.masked_greater(np.arange(3.0), 1)
+    with pytest.raises(TypeError, match="masked array of another library"):
+        lifemix.hazard(LAW, lazy)
+
+
+def test_masks_inside_a_list_and_units_under_a_mask():
+    with pytest.raises(TypeError, match="masks would be lost"):
+        float_array("x", [np.ma.masked_greater([1.0, 2.0], 1)])
+    with pytest.raises(TypeError, match="units"):
+        float_array("x", np.ma.array(np.ones(2).view(Astropy)))
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        pd.Series([1, 2], index=["units", "unit"]),
+        pd.DataFrame({"units": [1], "mask": [2]}),
+        pd.Series([1, 2], dtype="Int64"),
+        pd.Series([1, 2], dtype="category"),
+        np.array([1.0, 2.0]).view(Unitless),
+        np.ma.array([1, 2]),
+        [Fraction(1), np.float32(2)],
+        range(1, 3),
+    ],
+)
+def test_bare_numbers_pass(value):
+    assert float_array("x", value).ravel().tolist() == [1, 2]
+
+
+def test_a_list_that_holds_itself():
+    endless = []
+    endless.append(endless)
+    with pytest.raises(TypeError, match="real numbers"):
+        float_array("x", endless)
+
+
+def test_numpys_module_stands_for_its_global_generator():
+    dist, state = lifemix.poisson_weibull_min(2, 1.5), np.random.get_state()  # noqa: NPY002
+    drawn = dist.rvs(3, random_state=np.random)
+    twin = np.random.RandomState()
+    twin.set_state(state)
+    assert_close(drawn, dist.rvs(3, random_state=twin))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_an_output_past_a_cap_is_refused():
+    import resource
+
+    with open("/proc/self/statm") as status:
+        used = int(status.read().split()[0]) * resource.getpagesize()
+    before = resource.getrlimit(resource.RLIMIT_AS)
+    resource.setrlimit(resource.RLIMIT_AS, (used + 400_000_000, before[1]))
+    try:
+        check_output((10**7,))
+        for job in (
+            lambda: lifemix.order_statistics(LAW, 10**8),
+            lambda: lifemix.InversionSampler(LAW).rvs(10**8),
+            lambda: lifemix.invgauss3.rvs(1, size=10**8),
+        ):
+            with pytest.raises(ValueError, match=r"0\.8 GB .*ranks="):
+                job()
+    finally:
+        resource.setrlimit(resource.RLIMIT_AS, before)
+
+
+def test_an_output_past_a_containers_memory_is_refused(monkeypatch, tmp_path):
+    (limit := tmp_path / "memory.max").write_text("max\n")
+    monkeypatch.setattr(memory, "_CONTAINER_LIMITS", [limit])
+    check_output((2 * 10**7,))
+    limit.write_text("100000000\n")
+    with pytest.raises(ValueError, match="ranks="):
+        check_output((2 * 10**7,))
