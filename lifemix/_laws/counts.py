@@ -5,9 +5,16 @@ survived with v, and the system survives with probability G(v), where G generate
 """
 
 import numpy as np
-from scipy.special import logit, softplus
+from scipy.special import exprel, logit, softplus
 
-from .._numerics.floats import log_mean_decay, log_softplus, logistic, trusted
+from .._numerics.floats import (
+    TINY,
+    log_expm1,
+    log_mean_decay,
+    log_softplus,
+    logistic,
+    trusted,
+)
 from .._numerics.parametrised import Parametrised
 from .._typing import Array, Real
 
@@ -15,12 +22,18 @@ from .._typing import Array, Real
 class Count(Parametrised):
     """How a count turns a component's odds u / v into the system's."""
 
+    cost: float = 20  # as in `Law`
+
+    def fewest(self) -> Real:
+        """Return the least value of N."""
+        return 1.0
+
     def mean(self) -> Real:
         """Return E[N] = G'(1), the largest value of `factor`."""
         raise NotImplementedError
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        """Return exact draws of N, for a scalar parameter."""
+        """Return `size` exact draws of N, against which the parameters broadcast."""
         raise NotImplementedError
 
     # Exact kernels, of the log-odds t
@@ -65,7 +78,64 @@ class Count(Parametrised):
 
     def factor(self, u: Real) -> Real:
         """Return G'(1 - u), the system's density over the component's."""
-        return np.exp(self.log_factor(logit(u)))
+        return trusted(np.exp(self.log_factor(logit(u))))
+
+    def factor_at_odds(self, odds: Real) -> Real:
+        """Return `factor`, with its digits also where 1 - u is small."""
+        return trusted(np.exp(self.log_factor(np.log(odds))))
+
+
+class Fixed(Count):
+    """N = n. It multiplies the cumulative hazard by n."""
+
+    def __init__(self, n: Real) -> None:
+        self.n = n
+
+    def fewest(self) -> Real:
+        return self.n
+
+    def mean(self) -> Real:
+        return self.n
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.n).astype(np.int64)
+
+    def log_odds(self, t: Real) -> Real:
+        return _multiply_hazard(t, self.n)
+
+    def component_log_odds(self, t: Real) -> Real:
+        return _multiply_hazard(t, 1 / self.n)
+
+    def log_slope(self, t: Real) -> Real:
+        return np.log(self.n) + softplus(-self.log_odds(t)) - softplus(-t)
+
+    def log_factor(self, t: Real) -> Real:
+        return np.log(self.n) - times(self.n - 1, softplus(t))
+
+    def odds(self, odds: Real) -> Real:
+        return np.expm1(self.n * np.log1p(odds))
+
+    def component_odds(self, odds: Real) -> Real:
+        return np.expm1(np.log1p(odds) / self.n)
+
+    def failure(self, u: Real) -> Real:
+        return -np.expm1(self.n * np.log1p(-u))
+
+    def component_failure(self, failure: Real) -> Real:
+        return -np.expm1(np.log1p(-failure) / self.n)
+
+    def survival(self, v: Real) -> Real:
+        return np.power(v, self.n)
+
+
+def _multiply_hazard(t: Real, factor: Real) -> Real:
+    hazard = softplus(t)
+    return np.where(hazard < TINY, t + np.log(factor), log_expm1(factor * hazard))
+
+
+def times(power: Real, logarithm: Real) -> Real:
+    """Return the product, in which a `power` of 0 beats an infinite `logarithm`."""
+    return np.where((power == 0) & np.isinf(logarithm), 0.0, power * logarithm)
 
 
 class Geometric(Count):
@@ -114,6 +184,9 @@ class Geometric(Count):
         divisor = self.p + (1 - self.p) * u
         return self.p / divisor / divisor
 
+    def factor_at_odds(self, odds: Real) -> Real:
+        return self.factor(odds / (1 + odds))
+
 
 class Poisson(Count):
     """The Poisson law of rate `lam`, given that it is not 0."""
@@ -127,16 +200,9 @@ class Poisson(Count):
         return self.lam / self._nonzero
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        if self.lam < 1:
-            # Place the first event, given that there is one, and count those after it.
-            first = -np.log1p(-self._nonzero * rng.random(size))
-            return 1 + rng.poisson(np.maximum(self.lam - first, 0))
-        counts = rng.poisson(self.lam, size)
-        zeros = np.flatnonzero(counts == 0)
-        while len(zeros):
-            counts[zeros] = rng.poisson(self.lam, len(zeros))
-            zeros = zeros[counts[zeros] == 0]
-        return counts
+        # Place the first event, given that there is one, and count those after it.
+        first = -np.log1p(-self._nonzero * rng.random(size))
+        return 1 + rng.poisson(np.maximum(self.lam - first, 0))
 
     def log_odds(self, t: Real) -> Real:
         failed, survived = self.lam * logistic(t), self.lam * logistic(-t)
@@ -181,3 +247,77 @@ class Poisson(Count):
 
     def factor(self, u: Real) -> Real:
         return self.mean() * trusted(np.exp(-self.lam * u))
+
+    def factor_at_odds(self, odds: Real) -> Real:
+        return self.factor(odds / (1 + odds))
+
+
+class Logarithmic(Count):
+    """P(N = k) = p ** k / (k lam), where lam = -log(1 - p).
+
+    Its minimum undoes the maximum of a Poisson count of rate `lam`.
+    """
+
+    cost = 150
+
+    def __init__(self, lam: Real) -> None:
+        self._undone = Poisson(lam)
+
+    def mean(self) -> Real:
+        return exprel(self._undone.lam)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        # Kemp's mixture: a geometric count whose parameter is log-uniform.
+        return Geometric(np.exp(-self._undone.lam * rng.random(size))).sample(rng, size)
+
+    def log_odds(self, t: Real) -> Real:
+        return -self._undone.component_log_odds(-t)
+
+    def component_log_odds(self, t: Real) -> Real:
+        return -self._undone.log_odds(-t)
+
+    def log_slope(self, t: Real) -> Real:
+        return -self._undone.log_slope(-self.log_odds(t))
+
+    def log_factor(self, t: Real) -> Real:
+        # G'(v) = p / (lam (1 - p + p u))
+        lam = self._undone.lam
+        log_p = np.log(-np.expm1(-lam))
+        return log_mean_decay(lam) - np.logaddexp(-lam, log_p - softplus(-t))
+
+
+class NegativeBinomial(Count):
+    """SciPy's ``nbinom(n, p)``, given that it is not 0.
+
+    It is a Poisson number of clusters, each of logarithmic size.
+    """
+
+    cost = 250
+
+    def __init__(self, n: Real, p: Real) -> None:
+        self.n, self.p = n, p
+        self._cluster, self._clusters = Logarithmic(-np.log(p)), Poisson(-n * np.log(p))
+
+    def mean(self) -> Real:
+        return self._clusters.mean() * self._cluster.mean()
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        # The clusters after the first are negative binomial too, of a smaller n.
+        lam = self._clusters.lam
+        first = -np.log1p(np.expm1(-lam) * rng.random(size)) / lam
+        rates = rng.gamma(self.n * np.maximum(1 - first, 0), (1 - self.p) / self.p)
+        return self._cluster.sample(rng, size) + rng.poisson(rates)
+
+    def log_odds(self, t: Real) -> Real:
+        return self._clusters.log_odds(self._cluster.log_odds(t))
+
+    def component_log_odds(self, t: Real) -> Real:
+        return self._cluster.component_log_odds(self._clusters.component_log_odds(t))
+
+    def log_slope(self, t: Real) -> Real:
+        outer = self._clusters.log_slope(self._cluster.log_odds(t))
+        return outer + self._cluster.log_slope(t)
+
+    def log_factor(self, t: Real) -> Real:
+        outer = self._clusters.log_factor(self._cluster.log_odds(t))
+        return outer + self._cluster.log_factor(t)

@@ -10,6 +10,8 @@ from .law import Law
 
 # With this mean count or less, one tail alone loses under a digit in `Count.survival`.
 _FEW = 10
+# At these log-odds only the least count matters, whatever floats its chances are.
+_ONLY_FEWEST = 1000.0
 
 
 class Extreme(Law):
@@ -19,6 +21,10 @@ class Extreme(Law):
         self.target, self.count, self.extreme = target, count, extreme
         self._sign = 1 if extreme == "min" else -1
 
+    @property
+    def cost(self) -> float:  # type: ignore[override]
+        return self.target.cost + self.count.cost
+
     def _oriented(self, odds: Real) -> Real:
         return odds if self._sign > 0 else 1 / odds
 
@@ -26,27 +32,44 @@ class Extreme(Law):
         return self.target.support()
 
     def tail_indices(self) -> tuple[Real, Real]:
-        return self.target.tail_indices()
+        left, right = self.target.tail_indices()
+        fewest = self.count.fewest()
+        return (left, right * fewest) if self._sign > 0 else (left * fewest, right)
+
+    def ceiling(self) -> Real:
+        ceiling = self.target.ceiling()
+        if isinstance(ceiling, float) and ceiling == np.inf:
+            return ceiling
+        with np.errstate(all="ignore"):
+            return self._sign * self.count.log_odds(self._sign * ceiling)
 
     def log_odds(self, x: Real) -> Real:
         return self._sign * self.count.log_odds(self._sign * self.target.log_odds(x))
 
     def from_log_odds(self, t: Real) -> Real:
         component = self._sign * self.count.component_log_odds(self._sign * t)
-        return self.target.from_log_odds(component)
+        # Rounding must not leave the ceiling just under the target's.
+        return self.target.from_log_odds(
+            np.where(t >= self.ceiling(), np.inf, component)
+        )
 
     def log_density(self, x: Real) -> Real:
         t = self._sign * self.target.log_odds(x)
-        return self.target.log_density(x) + self.count.log_factor(t)
+        return log_product(self.target.log_density(x), self.count.log_factor(t))
 
     def log_hazard(self, x: Real) -> Real:
-        # A hazard is F times the slope of the log-odds. Beyond `settled`, F / F0 has
+        t = self._sign * self.target.log_odds(x)
+        # Below `settled`, the system's chance of failure over the component's has
         # reached its limit, which a difference of two huge logs would lose.
-        settled = 40 + np.log(self.count.mean())
-        t = np.clip(self._sign * self.target.log_odds(x), -settled, settled)
-        system = self.count.log_odds(t)
-        log_ratio = softplus(-self._sign * t) - softplus(-self._sign * system)
-        return self.target.log_hazard(x) + log_ratio + self.count.log_slope(t)
+        settled = -40 - np.log(self.count.mean())
+        near = np.clip(t, settled, _ONLY_FEWEST)
+        log_ratio = softplus(-near) - softplus(-self.count.log_odds(near))
+        if self._sign > 0:
+            # A hazard is F times the slope of the log-odds.
+            return self.target.log_hazard(x) + log_ratio + self.count.log_slope(near)
+        return (
+            log_product(self.target.log_hazard(x), self.count.log_factor(t)) - log_ratio
+        )
 
     def odds(self, x: Real) -> Real:
         system = self.count.odds(self._oriented(self.target.odds(x)))
@@ -76,5 +99,9 @@ class Extreme(Law):
 
     def density(self, x: Real) -> Real:
         odds, density = self.target.odds_and_density(x)
-        failed = (odds if self._sign > 0 else 1) / (1 + odds)
-        return trusted(density) * self.count.factor(failed)
+        return trusted(density) * self.count.factor_at_odds(self._oriented(odds))
+
+
+def log_product(log_rate: Real, log_factor: Real) -> Real:
+    """Return the sum. A factor of 0 at an end of the support beats a pole there."""
+    return np.where(log_factor == -np.inf, -np.inf, log_rate + log_factor)

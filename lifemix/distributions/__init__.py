@@ -1,5 +1,6 @@
 """The families, compounds and residual lives of any law, and hazard functions."""
 
+from ._compound_family import compound_family, limited_failure
 from ._compounds import (
     geometric_lomax_max,
     geometric_lomax_min,
@@ -22,6 +23,7 @@ from ._invgauss3 import invgauss3
 
 __all__ = [
     "compound",
+    "compound_family",
     "conditional_pareto",
     "conditional_weibull",
     "cumulative_hazard",
@@ -32,6 +34,7 @@ __all__ = [
     "hazard",
     "inverse_cumulative_hazard",
     "invgauss3",
+    "limited_failure",
     "mean_residual_life",
     "poisson_lomax_max",
     "poisson_lomax_min",

@@ -1,6 +1,7 @@
 """Residual lives and compounds of any distribution."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,111 +9,169 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._adapters.naming import keywords, spell, spell_number
+from .._adapters.naming import keywords, spell
 from .._adapters.reading import continuous_law
-from .._adapters.scipy_private import parameters
-from .._laws.counts import Geometric, Poisson
+from .._adapters.scipy_private import shape_names
+from .._laws.counts import Count, Fixed
 from .._laws.extreme import Extreme
 from .._laws.law import Law
+from .._laws.limited import Limited
 from .._laws.residual import check_age, time_left
 from .._likelihood.axes import Shape
 from .._numerics.floats import quietly
-from .._runtime.checks import choice, finite_array, float_array, require
+from .._numerics.parametrised import Parametrised
+from .._runtime.checks import choice, finite_array
 from .._runtime.storage import stored_as
 from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
-from ._compounds import LAM, P
 from ._conditional import ConditionalFamily
+from ._counting import counting, split_count
 from ._family import Family
 
 _AGE = Shape("age", (-np.inf, np.inf))
 _ELEMENT = Shape("element", inclusive=(True, False), integrality=True)
-_COUNTS = {"poisson": (LAM, Poisson), "geom": (P, Geometric)}
 
 
-class DerivedFamily(Family):
-    """A family with one shape of its own, built on the distribution `source`.
+class BuiltFamily(Family):
+    """A family whose constructor takes `_ARGUMENTS` of its own, kept as attributes."""
 
-    If `source` has array parameters, a first shape says which element is meant.
+    _ARGUMENTS: tuple[str, ...] = ()
+
+    def _updated_ctor_param(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in self._ARGUMENTS}
+        return {**super()._updated_ctor_param(), **own}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle holds only what the user gave, so that it outlives our internals.
+        return {k: v for k, v in super().__getstate__().items() if k != "domains"}
+
+
+class DerivedFamily(BuiltFamily):
+    """A family with shapes of its own, built on the distribution `source`.
+
+    If what it is built on has array parameters, a first shape says which element is
+    meant. The source is read afresh in each call, since its owner may change it.
     """
+
+    _ARGUMENTS: tuple[str, ...] = ("source",)
 
     def __init__(self, source: Dist, **kwds: Any) -> None:
         self.source = source
         super().__init__(**kwds)
 
     @cached_property
-    def _source_law(self) -> Law:
+    def domains(self) -> Sequence[Shape]:  # type: ignore[override]
+        return (_ELEMENT, *self._own()) if self._given().shape else self._own()
+
+    def _own(self) -> Sequence[Shape]:
+        return ()
+
+    def _given(self) -> Any:
+        """Return what the family is built on, as a `Parametrised`."""
         return continuous_law(self.source)
 
-    @cached_property
-    def domains(self) -> Sequence[Shape]:  # type: ignore[override]
-        return (_ELEMENT, self._own()) if self._source_law.shape else (self._own(),)
+    def _split(self, shapes: Sequence[Real]) -> tuple[Any, Sequence[Real]]:
+        """Return the element of what is given, and the family's own shapes."""
+        if _ELEMENT not in self.domains:
+            return self._given(), shapes
+        return self._given().take(np.nan_to_num(shapes[0]).astype(int)), shapes[1:]
 
-    def _own(self) -> Shape:
-        raise NotImplementedError
-
-    def _element(self, shapes: Sequence[Real]) -> Law:
-        if len(shapes) == 1:
-            return self._source_law
-        return self._source_law.take(np.nan_to_num(shapes[0]).astype(int))
-
-    def at(self, value: Array) -> Dist:
-        """Freeze at a `value` of the family's own shape."""
-        law = self._source_law
-        return self(law.elements(), value) if law.shape else self(value[()])
+    def at(self, *values: Array) -> Dist:
+        """Freeze at `values` of the family's own shapes."""
+        element = [self._given().elements()] if _ELEMENT in self.domains else []
+        np.broadcast_shapes(*map(np.shape, (*element, *values)))
+        return self(*element, *(value[()] for value in values))
 
     @quietly
     def _get_support(self, *args: Any, **named: Any) -> tuple[Real, Real]:
         return self.law(*self._shapes(args, named)).support()
-
-    def _updated_ctor_param(self) -> dict[str, Any]:
-        return {**super()._updated_ctor_param(), "source": self.source}
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A pickle holds only what the user gave, so that it outlives our internals.
-        cached = ("_source_law", "domains")
-        return {k: v for k, v in super().__getstate__().items() if k not in cached}
 
 
 @stored_as("residual_life")
 class ResidualLife(DerivedFamily, ConditionalFamily):
     """The time that `source` has left at ``age``."""
 
-    def _own(self) -> Shape:
-        return _AGE
+    def _own(self) -> Sequence[Shape]:
+        return (_AGE,)
 
     def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
         return "residual_life", [spell(self.source), *keywords({"age": shapes["age"]})]
 
     def parent(self, *shapes: Real) -> Law:
-        return self._element(shapes)
+        return self._split(shapes)[0]
 
     def law(self, *shapes: Real) -> Law:
-        return time_left(self._element(shapes), shapes[-1])
+        return time_left(self.parent(*shapes), shapes[-1])
+
+
+def system_law(
+    target: Law, count: Count, nonzero: Real, extreme: str, truncate: bool
+) -> Law:
+    """Return a compound's law. `nonzero` is the log-odds that the count is not 0."""
+    alone = isinstance(count, Fixed) and count.n == 1 and not truncate
+    life = target if alone else Extreme(target, count, extreme)
+    return life if truncate else Limited(life, nonzero)
+
+
+@dataclass
+class _Parts(Parametrised):
+    target: Law
+    counted: tuple[Any, ...]  # what `Counting.law` returns, if it takes no shapes
 
 
 @stored_as("compound")
 class Compound(DerivedFamily):
-    """The `extreme` of a random number of lifetimes from `source`."""
+    """The `extreme` of a number of lifetimes from `source`.
 
-    def __init__(self, source: Dist, count: str, extreme: str, **kwds: Any) -> None:
-        self.count, self.extreme = count, extreme
+    `count` is a number, a discrete distribution, or the name of a family with a closed
+    form, whose shapes are then this family's.
+    """
+
+    _ARGUMENTS = ("source", "count", "extreme", "truncate")
+    truncate = True  # for the pickles of 1.0.0
+
+    def __init__(
+        self,
+        source: Dist,
+        count: Dist,
+        extreme: str,
+        truncate: bool = True,
+        **kwds: Any,
+    ) -> None:
+        self.count, self.extreme, self.truncate = count, extreme, truncate
         super().__init__(source, **kwds)
 
-    def _own(self) -> Shape:
-        return _COUNTS[self.count][0]
+    def _own(self) -> Sequence[Shape]:
+        return counting(self.count, self.truncate).domains
+
+    def _given(self) -> _Parts:
+        counts = counting(self.count, self.truncate)
+        target = continuous_law(self.source, "target")
+        return _Parts(target, () if counts.domains else counts.law())
 
     def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
-        key = "mu" if self.count == "poisson" else "p"
-        count = f"{self.count}({key}={spell_number(shapes[self._own().name])})"
-        return "compound", [spell(self.source), count, repr(self.extreme)]
+        count = spell(self.count)
+        if isinstance(self.count, str):
+            names = shape_names(getattr(stats, self.count))
+            values = (shapes[shape.name] for shape in self._own())
+            count += f"({', '.join(keywords(dict(zip(names, values, strict=True))))})"
+        kept = [] if self.truncate else ["truncate=False"]
+        return "compound", [spell(self.source), count, repr(self.extreme), *kept]
 
     def law(self, *shapes: Real) -> Law:
-        count = _COUNTS[self.count][1](shapes[-1])
-        return Extreme(self._element(shapes), count, self.extreme)
+        parts, own = self._split(shapes)
+        count, nonzero = parts.counted or counting(self.count, self.truncate).law(*own)
+        return system_law(parts.target, count, nonzero, self.extreme, self.truncate)
 
-    def _updated_ctor_param(self) -> dict[str, Any]:
-        own = {"count": self.count, "extreme": self.extreme}
-        return {**super()._updated_ctor_param(), **own}
+
+def check_direction(extreme: str, truncate: bool) -> None:
+    choice("extreme", extreme, ("min", "max"))
+    if not isinstance(truncate, bool | np.bool_):
+        raise TypeError(f"truncate must be True or False, got {truncate!r}")
+    if not truncate and extreme == "max":
+        raise ValueError(
+            'truncate=False is for extreme="min" only: a series system with no '
+            'components never fails, but the "max" of no lifetimes is not defined'
+        )
 
 
 def residual_life(dist: Distribution, age: ArrayLike) -> FrozenDistribution:
@@ -145,18 +204,26 @@ def residual_life(dist: Distribution, age: ArrayLike) -> FrozenDistribution:
 
 
 def compound(
-    target: Distribution, count: Distribution, extreme: str
+    target: Distribution,
+    count: Distribution | int,
+    extreme: str,
+    *,
+    truncate: bool = True,
 ) -> FrozenDistribution:
-    """Return the distribution of the first or last of a random number of lifetimes.
+    """Return the distribution of the first or last of a number of lifetimes.
 
     Parameters
     ----------
     target : distribution
         Any continuous distribution: the life of one component.
-    count : frozen distribution
-        ``stats.poisson(lam)``, which is truncated at zero, or ``stats.geom(p)``.
+    count : int or discrete distribution
+        The number of components: fixed, or any distribution on 0, 1, 2, ... with a
+        finite mean, such as ``stats.poisson(lam)`` or ``stats.binom(n, p)``.
     extreme : {"min", "max"}
         ``"min"`` for a series system, and ``"max"`` for a parallel one.
+    truncate : bool, default True
+        Whether to leave out the systems with no component. If they are kept, which is
+        for ``"min"`` only, they never fail: their life is inf.
 
     Returns
     -------
@@ -169,21 +236,13 @@ def compound(
     >>> system = compound(stats.lognorm(1), stats.geom(0.25), "max")
     >>> print(f"{system.cdf(1):.3f}")
     0.200
+    >>> flawed = compound(stats.expon, stats.binom(2, 0.5), "min", truncate=False)
+    >>> print(f"{flawed.sf(1e9):.2f} {flawed.ppf(0.8)}")
+    0.25 inf
     """
-    choice("extreme", extreme, ("min", "max"))
-    continuous_law(target, "target")
-    family = getattr(count, "dist", None)
-    kind = getattr(family, "name", "")
-    if kind not in _COUNTS or not isinstance(family, stats.rv_discrete):
-        raise TypeError(
-            "count must be a frozen stats.poisson(lam) or stats.geom(p), got "
-            f"{kind or type(count).__name__}"
-        )
-    (given,), loc, _ = parameters(count)
-    require("loc of count", loc, np.equal(loc, 0), "be 0")
-    domain = _COUNTS[kind][0]
-    value = float_array("count", given).copy()
-    require(
-        f"{domain.name} of count", value, domain.contains(value), f"satisfy {domain}"
+    check_direction(extreme, truncate)
+    count, shapes = split_count(count, truncate)
+    family = Compound(
+        target, count, extreme, bool(truncate), name=f"compound_{extreme}"
     )
-    return Compound(target, kind, extreme, name=f"compound_{extreme}").at(value)
+    return family.at(*shapes)

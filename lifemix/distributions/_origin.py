@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from .._adapters.reading import unpack
+from .._adapters.reading import kernels, unpack
+from .._laws.counts import Fixed
 from .._laws.extreme import Extreme
 from .._laws.law import Law
+from .._laws.limited import Limited
 from .._laws.scaled import scaled, unscaled
 from .._numerics.floats import quietly
 from .._numerics.parametrised import Parametrised
@@ -31,6 +33,18 @@ def as_extreme(law: Law) -> Extreme | None:
     return Extreme(scaled(base.target, loc, scale), base.count, base.extreme)
 
 
+def as_limited(law: Law) -> tuple[Extreme, Real] | None:
+    """Return the compound of the systems with N >= 1, and the log-odds of being one.
+
+    It is None unless the law keeps N = 0.
+    """
+    base, loc, scale = unscaled(law)
+    if not isinstance(base, Limited):
+        return None
+    life = scaled(base.life, loc, scale)
+    return as_extreme(life) or Extreme(life, Fixed(1.0), "min"), base.liable
+
+
 @quietly
 def as_survivors(dist: Dist) -> Survivors | None:
     """Return a residual life as the survivors of its parent; None for others."""
@@ -38,6 +52,8 @@ def as_survivors(dist: Dist) -> Survivors | None:
     if classic is None or not isinstance(classic[0], ConditionalFamily):
         return None
     family, shapes, loc, scale = classic
+    if kernels(family) is None:
+        return None
     return Survivors(
         scaled(family.parent(*shapes), loc - shapes[-1] * scale, scale), loc
     )

@@ -148,6 +148,12 @@ def blue(
     10.0000
     """
     law, values = single_law(dist), np.sort(finite_column("data", data))
+    with np.errstate(all="ignore"):
+        if law.ceiling() < np.inf:
+            raise ValueError(
+                "dist must be one in which every unit fails: if some never do, every "
+                "order statistic has an infinite mean; use fit instead"
+            )
     if len(values) < 2:
         raise ValueError(f"data must hold at least 2 values, got {len(values)}")
     n = len(values) if n is None else whole("n", n, low=len(values))

@@ -100,7 +100,8 @@ def life_test(
     Parameters
     ----------
     dist : distribution
-        The life of one unit.
+        The life of one unit. A unit that never fails is a survivor; if the test waits
+        in vain for its failure, it is one at time inf, so give such a test a `duration`.
     n : int
         The number of units.
     failures : int, optional
@@ -149,12 +150,16 @@ def life_test(
 
     time, failed = np.empty(shape).reshape(-1, n), np.zeros(shape, bool).reshape(-1, n)
     rng, elements = generator(rng), max(math.prod(law.shape), 1)
+    with np.errstate(all="ignore"):
+        some_never_fail = np.any(law.ceiling() < np.inf)
     for rows in slices(len(time), max(CHUNK // (n * elements), 1) * elements):
         with np.errstate(all="ignore"):
             x = invert(law, recursion(Drawn(rng, rows.stop - rows.start), n - slot))
         end = np.maximum(x[:, planned - 1, None], limit) if outlasts else limit
         seen = x <= limit
         seen[:, :planned] |= outlasts
+        if some_never_fail:
+            seen &= x < np.inf
         time[rows], failed[rows, slot] = (
             np.repeat(np.minimum(x, end), leaving, axis=1),
             seen,

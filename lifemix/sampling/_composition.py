@@ -1,5 +1,6 @@
 """Sampling a compound from its definition."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -7,15 +8,17 @@ import numpy as np
 from .._adapters.reading import continuous_law
 from .._laws.extreme import Extreme
 from .._numerics.blocks import WIDE_BLOCK, slices
+from .._numerics.floats import logistic, quietly
+from .._numerics.parametrised import Parametrised
 from .._runtime.checks import MAX_DRAWS
 from .._runtime.storage import stored_as
-from .._runtime.workers import each_element
 from .._typing import (
     Array,
     Distribution,
+    Real,
     Seed,
 )
-from ..distributions._origin import as_extreme
+from ..distributions._origin import as_extreme, as_limited
 from ._sampler import NotApplicableError, Sampler
 
 
@@ -28,7 +31,8 @@ class CompositionSampler(Sampler):
     Parameters
     ----------
     dist : frozen distribution
-        One of the eight compounds, or a result of `compound`.
+        One of the eight compounds, a result of `compound`, or a member of a
+        `compound_family` or of `limited_failure`.
     rng : Generator or seed, optional
         Passed to ``numpy.random.default_rng``.
     max_draws : float, default 1e10
@@ -52,30 +56,62 @@ class CompositionSampler(Sampler):
     ) -> None:
         super().__init__(dist, rng, max_draws)
 
+    @quietly
     def _prepare(self) -> None:
-        law = as_extreme(continuous_law(self.dist))
-        if law is None:
+        law = continuous_law(self.dist)
+        extreme, liable = as_limited(law) or (as_extreme(law), np.inf)
+        if extreme is None:
             raise NotApplicableError(
                 "dist must be a compound for composition sampling: one of the eight "
                 "families, or a result of compound(); use InversionSampler for others"
             )
+        recipe = _Recipe(extreme, logistic(liable))
         self._shape = law.shape
-        self.mean_count = np.broadcast_to(law.count.mean(), law.shape)[()]
-        self._draws_per_row = float(np.sum(self.mean_count))
-        self._draw = partial(each_element, _compose, law)
+        mean_count = recipe.nonempty * extreme.count.mean()
+        self.mean_count = np.broadcast_to(mean_count, law.shape)[()]
+        self._draws_per_row = float(np.sum(np.maximum(self.mean_count, 1)))
+        self._draw = partial(_compose, recipe)
 
 
-def _compose(law: Extreme, rng: np.random.Generator, size: int) -> Array:
-    """Stream the lifetimes in blocks, so that even one huge count needs little memory."""
+@dataclass
+class _Recipe(Parametrised):
+    law: Extreme  # of the systems that have a component
+    nonempty: Real  # their share
+
+
+def _compose(recipe: _Recipe, rng: np.random.Generator, rows: int) -> Array:
+    """Return `rows` values of each element, the elements varying fastest."""
+    elements = recipe.elements().size
+    out = np.full(rows * elements, np.inf)
+    for block in slices(len(out), WIDE_BLOCK):
+        size, part = block.stop - block.start, recipe
+        if recipe.shape:
+            part = recipe.take(np.arange(block.start, block.stop) % elements)
+        if np.all(part.nonempty == 1):
+            out[block] = _extremes(part.law, rng, size)
+        elif (built := rng.random(size) < part.nonempty).any():
+            out[block][built] = _extremes(part.law.where(built), rng, built.sum())
+    return out
+
+
+def _extremes(law: Extreme, rng: np.random.Generator, size: int) -> Array:
+    """Stream the lifetimes in blocks, so that even one huge count needs little memory.
+
+    The parameters are scalars, or vectors of length `size`.
+    """
     ends = np.cumsum(law.count.sample(rng, size))
     pick, neutral = (
         (np.minimum, np.inf) if law.extreme == "min" else (np.maximum, -np.inf)
     )
     out = np.full(size, neutral)
     for block in slices(int(ends[-1]), WIDE_BLOCK):
-        lifetimes = law.target.sample(rng, (block.stop - block.start,))
+        length, target = block.stop - block.start, law.target
         first, last = np.searchsorted(ends, [block.start, block.stop - 1], side="right")
         systems = slice(first, last + 1)
         offsets = np.append(0, ends[first:last] - block.start)
+        if target.shape:
+            counts = np.diff(offsets, append=length)
+            target = target.take(np.repeat(np.arange(first, last + 1), counts))
+        lifetimes = target.sample(rng, (length,))
         pick(out[systems], pick.reduceat(lifetimes, offsets), out=out[systems])
     return out

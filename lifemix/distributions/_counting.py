@@ -1,0 +1,191 @@
+"""Reading a count of components: a number, a discrete distribution, or a family."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.special import logit
+
+from .._adapters.scipy_private import is_builtin, parameters, shape_infos
+from .._laws.counts import (
+    Count,
+    Fixed,
+    Geometric,
+    Logarithmic,
+    NegativeBinomial,
+    Poisson,
+)
+from .._laws.listed import MAX_TERMS, Terms, list_terms, listed, why_incomplete
+from .._likelihood.axes import Shape
+from .._numerics.floats import log_expm1, quietly
+from .._runtime.checks import float_array, require, whole
+from .._typing import Array, Dist, Real
+from ._compounds import LAM, P
+
+# A search treats an unbounded count with more terms as out of its range.
+_SEARCHED_TERMS = 2**10
+
+SHARE = Shape(
+    "p",
+    (0, 1),
+    inclusive=(False, True),
+    search=(1e-12, 1),
+    starts=[[p] for p in (1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.9, 1)],
+    profiled=True,
+    limits=("", "every unit can fail"),
+)
+# Where N = 0 is kept, a rate is near the share that can fail, which may be tiny.
+_RATE = Shape(
+    "lam",
+    search=(1e-12, 1e6),
+    starts=[
+        [lam] for lam in (1e-6, 1e-4, 1e-3, 0.01, 0.04, 0.15, 0.4, 1, 2, 4, 12, 1e3)
+    ],
+    profiled=True,
+    limits=("", "every unit can fail"),
+)
+_CHANCE = Shape(
+    "p",
+    (0, 1),
+    search=(1e-12, 1 - 1e-12),
+    starts=[
+        [p] for p in (1e-8, 1e-3, 0.03, 0.2, 0.5, 0.8, 0.97, 0.999, 1 - 1e-5, 1 - 1e-8)
+    ],
+    profiled=True,
+)
+_SIZE = Shape("n", search=(1e-6, 1e6), starts=[[0.03, 0.3, 1], [3, 10, 100]])
+
+
+@dataclass(frozen=True)
+class Counting:
+    """A count's shapes, and what makes its law of them.
+
+    `law` returns the law of N given that it is not 0, and the log-odds of that.
+    `explore` does the same for a search, with NaN where `law` would refuse.
+    """
+
+    domains: Sequence[Shape]
+    law: Callable[..., tuple[Count, Real]]
+    explore: Callable[..., tuple[Count, Real]] | None = None
+
+
+# SciPy's counts whose generating functions we invert in closed form, by their names there.
+_CLOSED_FORMS = {
+    "poisson": Counting((LAM,), lambda lam: (Poisson(lam), log_expm1(lam))),
+    "geom": Counting((P,), lambda p: (Geometric(p), np.inf)),
+    "bernoulli": Counting((SHARE,), lambda p: (Fixed(1.0), logit(p))),
+    "logser": Counting((_CHANCE,), lambda p: (Logarithmic(-np.log1p(-p)), np.inf)),
+    "nbinom": Counting(
+        (_SIZE, _CHANCE),
+        lambda n, p: (NegativeBinomial(n, p), log_expm1(-n * np.log(p))),
+    ),
+}
+
+
+def closed_form(family: Dist) -> str | None:
+    """Return the name of a count family that has a closed form."""
+    named = (name for name in _CLOSED_FORMS if is_builtin(family, getattr(stats, name)))
+    return next(named, None)
+
+
+def counting(count: Dist, truncate: bool = True) -> Counting:
+    """Read a count, which may also be the name of a `closed_form`."""
+    if name := count if isinstance(count, str) else closed_form(count):
+        known = _CLOSED_FORMS[name]
+        keeps_zero = name == "poisson" and not truncate
+        return replace(known, domains=(_RATE,)) if keeps_zero else known
+    if isinstance(count, numbers.Real | np.ndarray):
+        fixed = Fixed(float(whole("count", count)))
+        return Counting((), lambda: (fixed, np.inf))
+    _check_discrete(count)
+    if not (isinstance(count, stats.rv_discrete) and count.numargs):
+        return Counting((), lambda: _summed(count))
+    domains = [Shape(**vars(info)) for info in shape_infos(count)]
+    if is_builtin(count, stats.binom):
+        trials = replace(domains[0], endpoints=(1, np.inf))
+        domains = [trials, replace(SHARE, limits=("", "a fixed count"))]
+    return Counting(
+        domains,
+        lambda *shapes: _summed(count, shapes),
+        lambda *shapes: _summed(count, shapes, exploring=True),
+    )
+
+
+def split_count(count: Dist, truncate: bool) -> tuple[Dist, list[Array]]:
+    """Return a frozen count as the name and checked shapes of a closed form, or whole."""
+    if isinstance(count, str):
+        _check_discrete(count)
+    if isinstance(count, stats.rv_discrete) and count.numargs:
+        raise TypeError(
+            f"count must be a frozen distribution, but {count.name} is a family: freeze "
+            f"it, as in {count.name}({count.shapes}), or use compound_family"
+        )
+    name = closed_form(getattr(count, "dist", None))
+    if name is None or np.any(parameters(count)[1]):
+        return count, []
+    values = [float_array("count", shape).copy() for shape in parameters(count)[0]]
+    for domain, value in zip(counting(name, truncate).domains, values, strict=True):
+        label = f"{domain.name} of count"
+        require(label, value, domain.contains(value), f"satisfy {domain}")
+    return name, values
+
+
+def _check_discrete(count: Dist) -> None:
+    family = getattr(count, "dist", count)
+    # SciPy does not export the new-style base class, and continuous objects have a pmf.
+    new_style = any(
+        base.__name__ == "DiscreteDistribution" for base in type(count).__mro__
+    )
+    if not (isinstance(family, stats.rv_discrete) or new_style):
+        continuous = isinstance(family, stats.rv_continuous) or hasattr(count, "icdf")
+        raise TypeError(
+            "count must be a whole number or a discrete distribution, such as "
+            f"stats.binom(5, 0.9), got {'a continuous one' if continuous else type(count).__name__}"
+        )
+
+
+@quietly
+def _summed(
+    count: Dist, shapes: Sequence[Real] = (), exploring: bool = False
+) -> tuple[Count, Real]:
+    """Return what `Counting.law` does, for any discrete distribution."""
+    zeros = np.zeros(np.broadcast_shapes(*map(np.shape, shapes)))
+    low, high, _ = np.broadcast_arrays(*count.support(*shapes), zeros)
+    if not shapes:
+        # A family gives NaN at invalid shapes, as SciPy's do.
+        require("count", low, ~np.isnan(low), "have valid parameters")
+    require("count", low, ~(low < 0), "not take negative values")
+    require("count", low, ~(low % 1 > 0), "take only whole values")
+
+    def log_mass(values: Array) -> Array:
+        points = values.T.reshape(-1, *low.shape)
+        masses = count.pmf(points, *shapes)
+        # SciPy's logs cancel for large counts, so they serve only past underflow.
+        logs = np.log(masses)
+        if (underflows := masses < 1e-300).any():
+            logs = np.where(underflows, count.logpmf(points, *shapes), logs)
+        return logs.reshape(len(points), -1).T
+
+    lows, highs = (end.reshape(-1, 1).astype(float) for end in (low, high))
+    if hasattr(family := getattr(count, "dist", count), "xk"):
+        # Given values may be few and far between.
+        values = lows + (family.xk - family.xk.min())
+        require("count", values[0], values[0] % 1 == 0, "take only whole values")
+        terms = Terms(values, np.broadcast_to(np.log(family.pk), values.shape))
+    else:
+        searched = exploring and np.isinf(highs).any()
+        limit = _SEARCHED_TERMS if searched else MAX_TERMS
+        terms, complete = list_terms(log_mass, lows, highs, limit)
+        if not (exploring or complete.all()):
+            raise ValueError(why_incomplete(terms, int(np.argmin(complete))))
+        terms.log_masses[~complete] = np.nan
+    law, nonzero = listed(terms, low.shape)
+    if not shapes:
+        total = np.exp(terms.log_masses).sum(axis=1).reshape(low.shape)
+        require(
+            "count", total, np.abs(total - 1) < 1e-6, "have a total probability of 1"
+        )
+        require("count", 0, nonzero > -np.inf, "have some chance of being at least 1")
+    return law, nonzero
