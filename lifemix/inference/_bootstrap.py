@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from .._adapters.reading import continuous_law
+from .._likelihood.maximum import Maximum
 from .._likelihood.observations import Observations
-from .._likelihood.search import maximise_many
-from .._likelihood.surface import Maximum
+from .._likelihood.resamples import maximise_many
 from .._runtime.cautions import warn
 from .._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, whole
 from .._runtime.workers import CHUNK, draw_rows

@@ -9,9 +9,9 @@ import numpy as np
 from .._adapters.reading import continuous_law
 from .._adapters.scipy_private import defines
 from .._laws import summaries
+from .._likelihood.maximum import Maximum
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
-from .._likelihood.surface import Maximum
 from .._runtime.cautions import held_warnings
 from .._runtime.printing import Printable, table
 from .._typing import Array, ContinuousFamily, FrozenDistribution

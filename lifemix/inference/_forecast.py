@@ -17,7 +17,7 @@ from scipy import special
 
 from .._adapters.reading import continuous_law
 from .._laws.law import Law
-from .._likelihood.likelihood import Tally
+from .._likelihood.tally import Tally
 from .._numerics.blocks import slices
 from .._runtime.cautions import held_warnings
 from .._runtime.checks import (

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._adapters.reading import continuous_law
+from .._likelihood.maximum import Maximum
 from .._likelihood.observations import Observations
-from .._likelihood.surface import Maximum
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array

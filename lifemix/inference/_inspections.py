@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._laws.law import Law
-from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
+from .._likelihood.tally import Tally
 from .._numerics.floats import TINY
 from .._typing import Array
 

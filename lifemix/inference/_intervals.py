@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from .._likelihood.surface import Maximum
+from .._likelihood.maximum import Maximum
 from .._runtime.cautions import warn
 from .._runtime.checks import choice
 from .._typing import Array

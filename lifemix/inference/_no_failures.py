@@ -8,7 +8,7 @@ exceeds -log(alpha).
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from .._likelihood.likelihood import Tally
+from .._likelihood.tally import Tally
 from .._typing import Array
 from ._confidence import Confidence
 from ._estimate import Estimate

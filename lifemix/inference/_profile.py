@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._likelihood.maximum import Maximum
 from .._likelihood.model import Model
-from .._likelihood.surface import Maximum
 from .._numerics.blocks import slices
 from .._runtime.cautions import held_warnings
 from .._typing import Array

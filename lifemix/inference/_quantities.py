@@ -8,7 +8,8 @@ import numpy as np
 
 from .._laws.law import Law
 from .._likelihood.axes import Transform, transform
-from .._likelihood.model import Blueprint, Model
+from .._likelihood.blueprint import Blueprint
+from .._likelihood.model import Model
 from .._numerics.floats import quietly
 from .._runtime.checks import real_array
 from .._typing import Array, Dist, Real
@@ -84,7 +85,7 @@ def parameters(blueprint: Blueprint, names: Sequence[str]) -> Quantities:
 @quietly
 def earliest_age(blueprint: Blueprint, fixed: Mapping[str, float]) -> float:
     """Return the fixed loc, if no member of the family fails before it, or -inf."""
-    after_loc = (blueprint.support(fixed)[0] >= 0).all()
+    after_loc = blueprint.outline(fixed).positive
     return fixed.get("loc", -np.inf) if after_loc else -np.inf
 
 

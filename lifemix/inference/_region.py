@@ -12,9 +12,11 @@ from typing import Self
 
 import numpy as np
 
+from .._likelihood.maximum import Maximum
 from .._likelihood.model import Model
 from .._likelihood.newton import differentiate
-from .._likelihood.surface import Maximum, Surface
+from .._likelihood.spikes import touched_ends
+from .._likelihood.surface import Surface
 from .._typing import Array
 
 _BINS = 256  # values of each kind that stand in for large data
@@ -68,7 +70,7 @@ class Region:
         likelihood = self.surface.likelihood
         if len(likelihood) <= 4 * _BINS:
             return self
-        surface = Surface(self.model, likelihood.binned(_BINS))
+        surface = self.surface.binned(_BINS)
         binned = Region(surface, self.centre, self.drop, self.tilt)
         # Binning moves the maximum a little, and the tilt moves it back.
         true, rough = (r.derivatives(self.centre[None])[1][0] for r in (self, binned))
@@ -78,7 +80,8 @@ class Region:
     def seeds(self, scanned: Array) -> Array:
         """Return the centre, and a spread of the `scanned` points that are inside."""
         slack = self.slack(scanned)
-        inside = (slack >= 0) & (slack < self.drop + _ON_SPIKE)
+        on_spike = touched_ends(self.surface, scanned).any(axis=1)
+        inside = (slack >= 0) & (slack < self.drop + _ON_SPIKE) & ~on_spike
         return spread_out(np.vstack([self.centre, scanned[inside]]), _MAX_SEEDS)
 
     def shoot(self, origins: Array) -> tuple[Array, bool]:

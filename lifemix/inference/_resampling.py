@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from .._laws.law import Law
-from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
+from .._likelihood.tally import Tally
 from .._typing import Array
 from ._inspections import Inspections, SharedSchedule, inspected_once, inspections
 from ._nonparametric import product_limit

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._likelihood.likelihood import Tally
 from .._likelihood.observations import Observations
+from .._likelihood.tally import Tally
 from .._typing import Array
 
 # Ties that add less to the Anderson-Darling statistic move a 5% test by half a point.
