@@ -51,33 +51,32 @@ def report(title, outcomes):
         )
 
 
-def confidence_coverage(trials=400, bootstraps=200):
+def confidence_coverage():
     print("\nCoverage of 95% intervals: shape, scale, B10 life, survival at the median")
-    for title, truth, study in (
-        ("Weibull, 30 units, 24 failures", WEIBULL, ended_at(0.8, 30)),
-        ("Weibull, 30 units, 4 inspections", WEIBULL, inspected),
-        ("Weibull, 1000 units, 5 failures", WEIBULL, ended_at(0.005, 1000)),
-        ("Pareto, 30 units, 24 failures", stats.pareto(2), ended_at(0.8, 30)),
-        (
-            "geometric_weibull_min, 100 units, 80 failures",
-            lifemix.geometric_weibull_min(0.3, 1.5),
-            ended_at(0.8, 100),
-        ),
+    compound = lifemix.geometric_weibull_min(0.3, 1.5)
+    for title, truth, study, trials, bootstraps in (
+        ("30 units, 24 failures", WEIBULL, ended_at(0.8, 30), 500, 300),
+        ("30 units, 4 inspections", WEIBULL, inspected, 500, 300),
+        ("1000 units, 5 failures", WEIBULL, ended_at(0.005, 1000), 500, 300),
+        ("30 units, 24 failures", stats.pareto(2), ended_at(0.8, 30), 300, 50),
+        ("100 units, 80 failures", compound, ended_at(0.8, 100), 200, 0),
     ):
         outcomes, rng = defaultdict(list), np.random.default_rng(0)
         values = [truth.args[-1], 1, truth.ppf(0.1), 0.5]
         for trial, result in enumerate(fits(truth, study, trials, rng)):
-            resample = trial < bootstraps and len(truth.args) == 1
-            for method in ["profile", "wald", "bootstrap"][: 2 + resample]:
-                options = {"method": method, "n_resamples": RESAMPLES, "rng": trial}
-                intervals = (
-                    *list(result.confidence_interval(**options).values())[-2:],
-                    result.quantile_interval(0.1, **options),
-                    result.sf_interval(truth.median(), **options),
+            for method in ["profile", "wald"] + ["bootstrap"] * (trial < bootstraps):
+                by_name = result.confidence_interval(
+                    method=method, n_resamples=RESAMPLES, rng=trial
                 )
-                low, high = np.transpose(intervals)
-                outcomes[method].append((low <= values) & (values <= high))
-        report(title, outcomes)
+                intervals = list(by_name.values())[-2:]
+                if method != "bootstrap":  # each would need its own refits
+                    intervals += [
+                        result.quantile_interval(0.1, method=method),
+                        result.sf_interval(truth.median(), method=method),
+                    ]
+                pairs = zip(intervals, values, strict=False)
+                outcomes[method].append([low <= x <= high for (low, high), x in pairs])
+        report(f"{truth.dist.name}, {title}", outcomes)
 
 
 def prediction_coverage(trials=200):
@@ -106,12 +105,12 @@ def prediction_coverage(trials=200):
         report(f"Weibull, {size} units, {failures} failures", outcomes)
 
 
-def rejection_rates(trials=400):
+def rejection_rates(trials=200):
     """Judge each study by the pooled resamples of all, which takes far fewer refits."""
     print("\nRejections at 5% of the Weibull family, 300 units: true, and if lognormal")
     for scheme in SCHEMES:
         rng, rates = np.random.default_rng(0), []
-        for truth, count in ((stats.weibull_min(2), trials), (stats.lognorm(0.55), 50)):
+        for truth, count in ((stats.weibull_min(2), trials), (stats.lognorm(0.55), 20)):
             tests = [
                 lifemix.fit(
                     stats.weibull_min, **record(scheme, truth, 300, rng)

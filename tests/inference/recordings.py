@@ -6,6 +6,7 @@ SCHEMES = (
     "random",
     "type II",
     "left truncated",
+    "right truncated",
     "rounded",
     "rounded up",
     "rounded and censored",

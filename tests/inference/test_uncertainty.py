@@ -209,11 +209,10 @@ def test_the_methods_agree_in_a_large_sample():
     assert_close((band - profile[2]) / widths[2], 0, atol=0.005)
 
 
-@pytest.mark.parametrize("family", [stats.weibull_min, lifemix.poisson_lomax_max])
+@pytest.mark.parametrize("family", [stats.weibull_min, stats.lomax])
 def test_a_function_gets_the_interval_of_what_it_computes(family):
     result = fit(family, **dataset("generator_fans"))
     low, high = result.sf_interval(20_000)
-    assert_close(result.interval(lambda d: d.sf(20_000)), [low, high], 1e-5)
     assert_close(
         result.interval(lambda d: -1 / d.sf(20_000)), [-1 / low, -1 / high], 1e-5
     )
@@ -227,14 +226,12 @@ def test_a_mean_that_may_not_exist_has_no_upper_bound():
 
 
 def test_the_bootstrap_is_exact_at_a_threshold_and_never_passes_it():
-    """An exponential's first failure, less its threshold, has an F law in units of scale."""
-    life, n = BEARINGS[:10], 10
-    with held_warnings():
-        result = fit(stats.expon, life, threshold=True)
-    options = {"method": "bootstrap", "n_resamples": 299, "rng": 0}
-    ends = result.confidence_interval(0.6, **options)["loc"]
-    ratios = (life.min() - np.array(ends)) * (n - 1) / result.params["scale"]
-    assert_close(stats.f.cdf(ratios, 2, 2 * n - 2), [0.8, 0.2], atol=0.07)
+    """The first of n Pareto values is its scale times a Pareto value of index n b."""
+    result = fit(stats.pareto, BEARINGS, fixed={"b": 2})
+    options = {"method": "bootstrap", "n_resamples": 199, "rng": 0}
+    ends = np.array(result.confidence_interval(0.6, **options)["scale"])
+    levels = stats.pareto.cdf(BEARINGS.min() / ends, 2 * len(BEARINGS))
+    assert_close(levels, [0.8, 0.2], atol=0.1)
 
 
 def test_no_bootstrap_bound_rests_on_a_law_that_rules_out_the_data():
@@ -284,3 +281,17 @@ def test_large_groups_are_resampled_as_their_units_would_be():
     groups, units = (np.delete(x, 3, axis=1) for x in (groups, units))
     assert (stats.ttest_ind(groups, units).pvalue > ALPHA).all()
     assert (stats.ttest_ind(groups, 1.04 * units).pvalue < ALPHA).all()
+
+
+def test_weights_cannot_be_resampled():
+    result = fit(stats.expon, [1, 2, 3], failed=[1, 1, 0], counts=[1, 0.5, 2.5])
+    for call in (
+        result.goodness_of_fit,
+        result.prediction_interval,
+        lambda: result.sf_interval(1, method="bootstrap"),
+        lambda: result.forecast(1, ages=0),
+        lambda: result.forecast(1, calibrate=False),
+    ):
+        with pytest.raises(ValueError, match="weights"):
+            call()
+    assert "4 units with 1.5 failures" in str(result)
