@@ -1,13 +1,15 @@
 """Profile-likelihood intervals: the range of a quantity over the likelihood region."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._likelihood.maximum import Maximum
 from .._likelihood.model import Model
+from .._likelihood.spikes import touched_ends
 from .._numerics.blocks import slices
-from .._runtime.cautions import held_warnings
+from .._runtime.cautions import held_warnings, warn
 from .._typing import Array
 from ._ascent import Footholds, Functions, ascend, plan
 from ._quantities import Quantities
@@ -26,10 +28,30 @@ class Profile:
     """
 
     def __init__(self, maximum: Maximum, drop: float, quick: bool = False) -> None:
-        self.region, self.quick = Region.around(maximum, drop), quick
+        self.quick, whole = quick, Region.around(maximum, drop)
+        self._explore(whole, maximum.scanned)
         with held_warnings():
-            self.sketch = self.region.sketch()
-            self.survey, self.regular = self._survey(maximum.scanned)
+            touched = touched_ends(self.sketch.surface, self.survey).any()
+        if not touched or maximum.spike or maximum.method == "spacings":
+            return
+        # Like the fit, keep away from the spike where a density is infinite at a failure.
+        self._explore(replace(whole, bounded=True), maximum.scanned)
+        with held_warnings():
+            if not self.sketch.meets_unbounded(self.survey):
+                return
+        if whole.model.threshold_axis is not None:
+            self._explore(whole, maximum.scanned)  # its search stops short of the spike
+        elif not quick:
+            warn(
+                "the likelihood region runs into laws whose density is infinite at an "
+                "end of the support, where the likelihood has no bound. The intervals "
+                "stop there, and may be too short; fit with method='spacings' instead"
+            )
+
+    def _explore(self, region: Region, scanned: Array) -> None:
+        with held_warnings():
+            self.region, self.sketch = region, region.sketch()
+            self.survey, self.regular = self._survey(scanned)
 
     def _survey(self, scanned: Array) -> tuple[Array, bool]:
         sketch = self.sketch
@@ -161,6 +183,10 @@ def _drift(model: Model, best: Footholds) -> Array:
     drift = np.zeros(len(points))
     rows = np.flatnonzero((stopped.any(axis=1) | overflowing) & best.smooth)
     if len(rows):
-        _, advance = plan(best[rows], np.full(len(rows), nudge), low, high)
+        radius = np.full(len(rows), nudge)
+        _, advance = plan(best[rows], radius, low, high)
+        # What the walls do not prevent is prevented by something else, such as a spike.
+        _, walled = plan(best[rows], radius, model.low, model.high)
+        advance -= np.where(overflowing[rows], 0, np.maximum(walled, 0))
         drift[rows] = advance * np.hypot.reduce(best.slope[rows], axis=1) / nudge
     return drift

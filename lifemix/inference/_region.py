@@ -6,12 +6,13 @@ is greatest in those. The survey scatters points over all of it, to start search
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from .._laws.scaled import unscaled
 from .._likelihood.maximum import Maximum
 from .._likelihood.model import Model
 from .._likelihood.newton import differentiate
@@ -26,6 +27,10 @@ _DOUBLINGS = 9  # of a ray's length: enough to cross the widest axis
 _BISECTIONS = 4
 # A ray to the boundary of a near-ellipsoid is within this factor of its expected length.
 _ROUND = 1.7
+_TAIL_STEP = 4.0
+_TAILS = np.outer([-1, 1], 8 + _TAIL_STEP * np.arange(3))  # log-odds
+# A density that levels off at the end of its support has a crowding of 1.
+_UNBOUNDED, _NEARLY_UNBOUNDED = 1.02, 0.8
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Region:
     centre: Array
     drop: float
     tilt: Array  # a slope added to the surface
+    bounded: bool = False  # whether to leave out the laws of unbounded density
 
     @classmethod
     def around(cls, maximum: Maximum, drop: float) -> Self:
@@ -57,7 +63,29 @@ class Region:
     def slack(self, points: Array, rows: Array | None = None) -> Array:
         """Return how far each point's log-likelihood is above the cutoff."""
         tilted = self.surface(points) + (points - self.centre) @ self.tilt
+        if self.bounded:
+            tilted[(self.crowding(points) > _UNBOUNDED).any(axis=-1)] = -np.inf
         return tilted - (self.top - self.drop)
+
+    def crowding(self, points: Array) -> Array:
+        """Return the factor by which the density rises far into each tail, on a last axis.
+
+        It is 0 for an end of the support that cannot move.
+        """
+        model = self.model
+        standard, _, _ = unscaled(model.evaluate(points[..., None, None, :])[1])
+        shape = (*points.shape[:-1], *_TAILS.shape)
+        quantiles = standard.from_log_odds(np.broadcast_to(_TAILS, shape))
+        inner, outer = np.moveaxis(np.abs(np.diff(quantiles)), -1, 0)
+        crowding = np.where(outer > 0, inner / outer * np.exp(-_TAIL_STEP), np.inf)
+        if "loc" in model.fixed and model.outline.starts_at_zero:
+            crowding[..., 0] = 0
+        return crowding
+
+    def meets_unbounded(self, points: Array) -> bool:
+        """Tell whether some of `points` are next to the laws of unbounded density."""
+        near = self.crowding(np.vstack([self.centre, points])) > _NEARLY_UNBOUNDED
+        return bool((near[1:] & ~near[0]).any())
 
     def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
         """Return the slack, its gradient and its Hessian at each point."""
@@ -71,11 +99,11 @@ class Region:
         if len(likelihood) <= 4 * _BINS:
             return self
         surface = self.surface.binned(_BINS)
-        binned = Region(surface, self.centre, self.drop, self.tilt)
+        binned = replace(self, surface=surface)
         # Binning moves the maximum a little, and the tilt moves it back.
         true, rough = (r.derivatives(self.centre[None])[1][0] for r in (self, binned))
         tilt = np.nan_to_num(true - rough, posinf=0, neginf=0)
-        return Region(surface, self.centre, self.drop, tilt)
+        return replace(binned, tilt=tilt)
 
     def seeds(self, scanned: Array) -> Array:
         """Return the centre, and a spread of the `scanned` points that are inside."""

@@ -170,3 +170,19 @@ def test_a_single_inspection_bounds_only_the_survival_at_that_age():
 
     ends = [optimize.brentq(excess, 0.95, end) for end in (0.5, 0.9999)]
     assert_close(result.sf_interval(100), ends, 1e-6)
+
+
+def test_a_spike_beyond_a_valley_is_no_part_of_the_region():
+    """From c = 1 on, the density is infinite at its upper end, which may be a failure."""
+    data = [31, 38, 42, 45, 47, 50, 53, 57, 62, 74]
+    result = fit(stats.genextreme, data)
+    for end in result.confidence_interval()["c"]:
+        refit = fit(stats.genextreme, data, fixed={"c": end})
+        assert_close(result.loglik - refit.loglik, CUT, 1e-4)
+
+
+def test_a_region_that_runs_into_a_spike_stops_there_with_a_warning():
+    result = fit(stats.genpareto, **dataset("ball_bearings"))
+    with pytest.warns(lifemix.LifemixWarning, match="density is infinite"):
+        low, _ = result.confidence_interval()["c"]
+    assert_close(low, -1, 0.01)

@@ -6,7 +6,6 @@ from scipy import optimize, stats
 
 import lifemix
 from lifemix import fit
-from lifemix._runtime.cautions import held_warnings
 from lifemix.inference._inspections import inspections
 from lifemix.inference._resampling import _ByUnit, resampler
 
