@@ -1,10 +1,13 @@
 """The minimum or maximum of a random number of lifetimes."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import softplus
 
+from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import trusted
-from .._typing import Real
+from .._typing import Array, Real
 from .counts import Count
 from .law import Law
 
@@ -100,6 +103,27 @@ class Extreme(Law):
     def density(self, x: Real) -> Real:
         odds, density = self.target.odds_and_density(x)
         return trusted(density) * self.count.factor_at_odds(self._oriented(odds))
+
+
+def extremes_of(
+    counts: Array, draw: Callable[[Array, Array], Array], extreme: str
+) -> Array:
+    """Return the `extreme` of so many lifetimes, for each of the `counts`.
+
+    ``draw(systems, numbers)`` returns so many lifetimes of each of those systems, in a
+    row. They are asked for in blocks, so that even one huge count needs little memory.
+    """
+    ends = np.cumsum(counts)
+    pick, neutral = (np.minimum, np.inf) if extreme == "min" else (np.maximum, -np.inf)
+    out = np.full(len(counts), neutral)
+    for block in slices(int(ends[-1]), WIDE_BLOCK):
+        first, last = np.searchsorted(ends, [block.start, block.stop - 1], side="right")
+        offsets = np.append(0, ends[first:last] - block.start)
+        numbers = np.diff(offsets, append=block.stop - block.start)
+        lifetimes = draw(np.arange(first, last + 1), numbers)
+        so_far = out[first : last + 1]
+        pick(so_far, pick.reduceat(lifetimes, offsets), out=so_far)
+    return out
 
 
 def log_product(log_rate: Real, log_factor: Real) -> Real:

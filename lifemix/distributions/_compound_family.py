@@ -21,6 +21,7 @@ from ._blueprints import blueprint
 from ._counting import Counting, closed_form, counting, split_count
 from ._derived import BuiltFamily, check_direction, system_law
 from ._family import Family
+from ._witnesses import Witnesses, constructed
 
 
 @stored_as("compound_family")
@@ -60,6 +61,12 @@ class FamilyOfCompounds(BuiltFamily):
         return system_law(
             target, *self._counting.law(*of_count), self.extreme, self.truncate
         )
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        of_count, of_target = self._split(shapes)
+        count, nonzero = self._counting.law(*of_count)
+        nonzero = np.inf if self.truncate else nonzero
+        return constructed(self.target(*of_target), count, nonzero, self.extreme)
 
     def blueprint(self) -> Blueprint:
         inner, counts = blueprint(self.target), self._counting

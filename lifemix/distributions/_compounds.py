@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+from scipy import stats
+
 from .._laws.counts import Count, Geometric, Poisson
 from .._laws.extreme import Extreme
 from .._laws.law import Law
 from .._laws.targets import Lomax, Weibull
 from .._likelihood.axes import Shape
 from .._runtime.storage import stored_as
-from .._typing import (
-    Real,
-)
+from .._typing import Dist, Real
 from ._family import Family
+from ._witnesses import Witnesses, constructed
 
 LAM = Shape(
     "lam",
@@ -43,6 +45,7 @@ LOMAX_SHAPE = Shape(
     starts=[[1e-15, 1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 0.05, 0.2, 0.7], [2, 6, 30]],
     limits=("", "the Lomax turns exponential"),
 )
+_IN_SCIPY: dict[object, Dist] = {Weibull: stats.weibull_min, Lomax: stats.lomax}
 
 
 class CompoundFamily(Family):
@@ -54,6 +57,12 @@ class CompoundFamily(Family):
 
     def law(self, *shapes: Real) -> Law:
         return Extreme(self.target(shapes[1]), self.count(shapes[0]), self.extreme)
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        if self.target not in _IN_SCIPY:
+            return {}
+        target = _IN_SCIPY[self.target](shapes[1])
+        return constructed(target, self.count(shapes[0]), np.inf, self.extreme)
 
 
 @stored_as("poisson_weibull_min")

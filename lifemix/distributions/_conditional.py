@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 from scipy.special import softplus
 
 from .._laws.law import Law
@@ -14,11 +15,12 @@ from .._likelihood.axes import Shape
 from .._likelihood.blueprint import Blueprint
 from .._numerics.floats import log_softplus
 from .._runtime.storage import stored_as
-from .._typing import (
-    Real,
-)
+from .._typing import Array, Real
 from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
 from ._family import Family
+from ._witnesses import Witness, Witnesses, of_time_left
+
+_STEADY = 1e6  # the hazard then changes by under a millionth over the time left
 
 
 class ConditionalFamily(Family):
@@ -72,6 +74,14 @@ class ConditionalWeibull(ConditionalFamily):
     def parent(self, *shapes: Real) -> Law:
         return aged_weibull(shapes[0], shapes[1], 0.0)
 
+    def witnesses(self, *shapes: float) -> Witnesses:
+        c, eta, age = shapes
+        log_spent = c * (np.log(age) - np.log(eta))
+        if log_spent + np.log(min(c, 1)) < np.log(_STEADY):
+            return of_time_left(stats.weibull_min(c, scale=eta), age)
+        mean = np.exp(np.log(age / c) - log_spent)
+        return {"exponential": Witness(lambda rng, size: rng.exponential(mean, size))}
+
     def blueprint(self) -> Blueprint:
         def solve_eta(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:
             c, total = shapes["c"], shapes["age"] + x
@@ -116,6 +126,15 @@ class ConditionalPareto(ConditionalFamily):
 
     def parent(self, *shapes: Real) -> Law:
         return Scaled(Lomax(shapes[0]), shapes[1], shapes[1])
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        b, age = shapes
+
+        def draw(rng: np.random.Generator, size: int) -> Array:
+            # An exponential life, whose rate is a gamma variate.
+            return age * rng.standard_exponential(size) / rng.standard_gamma(b, size)
+
+        return {"gamma_mixture": Witness(draw, 2.0)}
 
     def blueprint(self) -> Blueprint:
         def solve_age(x: Real, log_odds: Real, shapes: Mapping[str, Real]) -> Real:

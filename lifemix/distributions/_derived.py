@@ -26,6 +26,7 @@ from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
 from ._conditional import ConditionalFamily
 from ._counting import counting, split_count
 from ._family import Family
+from ._witnesses import Witnesses, constructed, of_time_left
 
 _AGE = Shape("age", (-np.inf, np.inf))
 _ELEMENT = Shape("element", inclusive=(True, False), integrality=True)
@@ -69,15 +70,18 @@ class DerivedFamily(BuiltFamily):
         """Return what the family is built on, as a `Parametrised`."""
         return continuous_law(self.source)
 
+    def _is_array(self) -> bool:
+        return _ELEMENT in self.domains
+
     def _split(self, shapes: Sequence[Real]) -> tuple[Any, Sequence[Real]]:
         """Return the element of what is given, and the family's own shapes."""
-        if _ELEMENT not in self.domains:
+        if not self._is_array():
             return self._given(), shapes
         return self._given().take(np.nan_to_num(shapes[0]).astype(int)), shapes[1:]
 
     def at(self, *values: Array) -> Dist:
         """Freeze at `values` of the family's own shapes."""
-        element = [self._given().elements()] if _ELEMENT in self.domains else []
+        element = [self._given().elements()] if self._is_array() else []
         np.broadcast_shapes(*map(np.shape, (*element, *values)))
         return self(*element, *(value[()] for value in values))
 
@@ -101,6 +105,9 @@ class ResidualLife(DerivedFamily, ConditionalFamily):
 
     def law(self, *shapes: Real) -> Law:
         return time_left(self.parent(*shapes), shapes[-1])
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        return {} if self._is_array() else of_time_left(self.source, *shapes)
 
 
 def system_law(
@@ -161,6 +168,13 @@ class Compound(DerivedFamily):
         parts, own = self._split(shapes)
         count, nonzero = parts.counted or counting(self.count, self.truncate).law(*own)
         return system_law(parts.target, count, nonzero, self.extreme, self.truncate)
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        if self._is_array():
+            return {}
+        count, nonzero = counting(self.count, self.truncate).law(*shapes)
+        nonzero = np.inf if self.truncate else nonzero
+        return constructed(self.source, count, nonzero, self.extreme)
 
 
 def check_direction(extreme: str, truncate: bool) -> None:

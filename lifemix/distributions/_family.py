@@ -32,6 +32,7 @@ from .._typing import (
     Real,
 )
 from ._scipy_fit import scipy_fit, starting_values
+from ._witnesses import Witnesses
 
 _SCALARS = (float, int, np.floating, np.integer)
 _LOC = Shape("loc", (-np.inf, np.inf))
@@ -70,6 +71,10 @@ class Family(Native, rv_continuous):
     def blueprint(self) -> Blueprint:
         """Return what the maximiser needs to fit this family."""
         return Blueprint(self.name, self.domains, self.law)
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        """Return samplers of the standard law that use none of its kernels, by name."""
+        return {}
 
     # The public methods
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from .._laws.inverse_gaussian import InverseGaussian
 from .._laws.law import Law
@@ -18,6 +19,10 @@ from .._typing import (
     Real,
 )
 from ._family import Family
+from ._witnesses import Witness, Witnesses
+
+# Outside these skewnesses, NumPy's Wald variates lose digits to cancellation.
+_NEARLY_NORMAL, _NEARLY_LEVY = 1e-6, 100.0
 
 
 @stored_as("invgauss3")
@@ -54,6 +59,17 @@ class InvGauss3(Family):
 
     def law(self, *shapes: Real) -> Law:
         return InverseGaussian(shapes[0])
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        (k,) = shapes
+        if k < _NEARLY_NORMAL:
+            return {"normal": Witness(lambda rng, size: rng.standard_normal(size))}
+        mean = 3 / k  # above the threshold
+        if k > _NEARLY_LEVY:
+            life = stats.geninvgauss(-0.5, mean**2, loc=-mean, scale=mean)
+            return {"geninvgauss": Witness(lambda rng, size: life.rvs(size, rng), 2.0)}
+        wald = Witness(lambda rng, size: rng.wald(mean, mean**3, size))
+        return {"wald": wald.moved(-mean)}
 
     def from_threshold(
         self, threshold: ArrayLike, delta: ArrayLike, lam: ArrayLike

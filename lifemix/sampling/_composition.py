@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._adapters.reading import continuous_law
-from .._laws.extreme import Extreme
+from .._laws.extreme import Extreme, extremes_of
 from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import logistic, quietly
 from .._numerics.parametrised import Parametrised
@@ -26,7 +26,7 @@ from ._sampler import NotApplicableError, Sampler
 class CompositionSampler(Sampler):
     """Draws a count, then that many lifetimes, then their minimum or maximum.
 
-    It uses none of the compound's formulas, so it is an independent witness for them.
+    It uses the formulas of the target, but none of those of the compound.
 
     Parameters
     ----------
@@ -95,23 +95,12 @@ def _compose(recipe: _Recipe, rng: np.random.Generator, rows: int) -> Array:
 
 
 def _extremes(law: Extreme, rng: np.random.Generator, size: int) -> Array:
-    """Stream the lifetimes in blocks, so that even one huge count needs little memory.
+    """Return `size` values. The parameters are scalars, or vectors of that length."""
 
-    The parameters are scalars, or vectors of length `size`.
-    """
-    ends = np.cumsum(law.count.sample(rng, size))
-    pick, neutral = (
-        (np.minimum, np.inf) if law.extreme == "min" else (np.maximum, -np.inf)
-    )
-    out = np.full(size, neutral)
-    for block in slices(int(ends[-1]), WIDE_BLOCK):
-        length, target = block.stop - block.start, law.target
-        first, last = np.searchsorted(ends, [block.start, block.stop - 1], side="right")
-        systems = slice(first, last + 1)
-        offsets = np.append(0, ends[first:last] - block.start)
+    def lifetimes(systems: Array, numbers: Array) -> Array:
+        target = law.target
         if target.shape:
-            counts = np.diff(offsets, append=length)
-            target = target.take(np.repeat(np.arange(first, last + 1), counts))
-        lifetimes = target.sample(rng, (length,))
-        pick(out[systems], pick.reduceat(lifetimes, offsets), out=out[systems])
-    return out
+            target = target.take(np.repeat(systems, numbers))
+        return target.sample(rng, (int(numbers.sum()),))
+
+    return extremes_of(law.count.sample(rng, size), lifetimes, law.extreme)

@@ -1,0 +1,187 @@
+"""Witnesses: samplers that share no cdf or quantile formula with a family of ours.
+
+They follow a law's definition, and draw its parts with NumPy's and SciPy's own code. So
+a mistake in one of our kernels makes the law disagree with them.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._adapters.reading import Native, continuous_law, kernels, unpack
+from .._adapters.scipy_private import inheritance
+from .._adapters.sources import Classic, NewStyle, Source
+from .._laws.counts import Count
+from .._laws.extreme import extremes_of
+from .._laws.law import Law
+from .._laws.residual import time_left
+from .._numerics.blocks import WIDE_BLOCK
+from .._numerics.floats import EPS, logistic, quietly
+from .._runtime.cautions import held_warnings
+from .._typing import Array, Dist, Real
+
+_Draw = Callable[[np.random.Generator, int], Array]
+
+_FEW_SURVIVORS = 0.05  # a smaller share is not worth waiting for
+_MANY_COMPONENTS = 100  # on average; then only the extreme one is drawn
+_MOST_COMPONENTS = 1e16  # on average; counts must fit in 64 bits
+# The log-odds at the edges of an envelope's steps, and where each step's height is read.
+_STEPS, _PROBES = np.linspace(-25, 25, 1001), np.linspace(0, 1, 5)
+_HEADROOM = 1.05  # for a peak between two probes
+_UNSEEN = 1e-6  # a share of probability that no sample would miss
+_NOISE = 1e-3  # in a log density; a test of a million draws does not see it
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Draws a vector of values, at a `cost` of so many random draws for each."""
+
+    draw: _Draw
+    cost: float = 1.0
+
+    @quietly
+    def __call__(self, rng: np.random.Generator, size: int) -> Array:
+        return self.draw(rng, size)
+
+    def moved(self, loc: Real, scale: Real = 1.0) -> "Witness":
+        """Return the witness of ``loc + scale * X``."""
+        return Witness(lambda rng, size: loc + scale * self(rng, size), self.cost)
+
+
+Witnesses = dict[str, Witness]
+
+
+@quietly
+def witnesses(dist: Dist) -> Witnesses:
+    """Return the witnesses of a `dist` with scalar parameters, by name; perhaps none."""
+    classic = unpack(dist)
+    if classic is None or not _is_ours(dist):
+        return {}
+    family, shapes, loc, scale = classic
+    if inheritance(family, "law") < inheritance(family, "witnesses"):
+        return {}  # a subclass has another law than the one that they would draw
+    named = family.witnesses(*shapes)
+    return {name: witness.moved(loc, scale) for name, witness in named.items()}
+
+
+def constructed(target: Dist, count: Count, nonzero: Real, extreme: str) -> Witnesses:
+    """Return a compound's witness. `nonzero` is the log-odds that N is not 0."""
+    mean = float(count.mean())
+    part = _independent(target)
+    if part is None or mean > _MOST_COMPONENTS:
+        return {}
+    source, loc, scale = _source(target)
+    inverse = "ppf" if extreme == "min" else "isf"
+    direct = (
+        mean > _MANY_COMPONENTS and not _is_ours(target) and inverse in source.defined
+    )
+
+    def draw(rng: np.random.Generator, size: int) -> Array:
+        counts = count.sample(rng, size)
+        if direct:
+            lives = loc + scale * source.call(inverse, rng.beta(1, counts))
+        else:
+            lives = extremes_of(counts, lambda _, n: part(rng, n.sum()), extreme)
+        return np.where(rng.random(size) < logistic(nonzero), lives, np.inf)
+
+    return {"construction": Witness(draw, 1.0 if direct else mean * part.cost)}
+
+
+def of_time_left(parent: Dist, age: float) -> Witnesses:
+    """Return the witnesses of the time that `parent` has left at `age`."""
+    law = continuous_law(parent)
+    found = {"parent_density": _by_density(parent, time_left(law, age), age)}
+    share = float(law.sf(np.float64(age)))
+    if share > _FEW_SURVIVORS and (life := _independent(parent)):
+
+        def survivors(rng: np.random.Generator, size: int) -> Array:
+            lives = life(rng, size)
+            return lives[~(lives <= age)] - age
+
+        found["survivors"] = _repeated(survivors, share, life.cost)
+    return {name: witness for name, witness in found.items() if witness}
+
+
+def _is_ours(dist: Dist) -> bool:
+    family = getattr(dist, "dist", dist)
+    return isinstance(family, Native) and kernels(family) is not None
+
+
+def _source(dist: Dist) -> tuple[Source, Any, Any]:
+    """Return the distribution's own code, with its loc and scale."""
+    if (classic := unpack(dist)) is None:
+        return NewStyle(dist), 0.0, 1.0
+    family, shapes, loc, scale = classic
+    return Classic(family, tuple(shapes)), loc, scale
+
+
+def _independent(dist: Dist) -> Witness | None:
+    """Return the cheapest way to draw a part of a law without our kernels."""
+    if _is_ours(dist):
+        return min(witnesses(dist).values(), key=lambda w: w.cost, default=None)
+    source, loc, scale = _source(dist)
+    if "rvs" in source.defined:
+        return Witness(lambda rng, size: source.sample(rng, (size,))).moved(loc, scale)
+    if "ppf" in source.defined:
+        standard = Witness(lambda rng, size: source.call("ppf", rng.random(size)))
+        return standard.moved(loc, scale)
+    return _by_density(dist, continuous_law(dist), 0.0)
+
+
+def _by_density(parent: Dist, law: Law, age: float) -> Witness | None:
+    """Return rejection from the density that `parent` itself gives at ``age + x``.
+
+    The envelope is a staircase. `law` only places its steps, which decides how many
+    proposals are kept but not their distribution.
+    """
+    source, loc, scale = _source(parent)
+    if _is_ours(parent) or source.slow or not source.defined & {"pdf", "logpdf"}:
+        return None
+
+    def log_density(x: Array) -> Array:
+        return source.log_density((age + x - loc) / scale)
+
+    with held_warnings():
+        edges = law.from_log_odds(_STEPS)
+    starts, widths = edges[:-1], np.diff(edges)
+    logs = log_density(starts[:, None] + widths[:, None] * _PROBES)
+    tops = logs.max(axis=1)
+    usable = np.isfinite(tops + np.log(widths))
+    if not np.diff(logistic(_STEPS))[usable].sum() > 1 - _UNSEEN:
+        return None
+    # The density moves by about 1 over the quartiles, and age + x is rounded.
+    spread = np.ptp(edges[np.abs(_STEPS) < 1])
+    if EPS * (np.abs(tops[usable]).min() + abs(age) / spread) > _NOISE:
+        return None
+    starts, widths, logs, tops = (x[usable] for x in (starts, widths, logs, tops))
+    log_areas = tops + np.log(widths)
+    chances = np.exp(log_areas - log_areas.max())
+    chances /= chances.sum()
+
+    def accepted(rng: np.random.Generator, size: int) -> Array:
+        step = rng.choice(len(chances), size, p=chances)
+        x = starts[step] + widths[step] * rng.random(size)
+        return x[_HEADROOM * rng.random(size) < np.exp(log_density(x) - tops[step])]
+
+    filled = np.exp(logs - tops[:, None]).mean(axis=1)
+    return _repeated(accepted, float(chances @ filled) / _HEADROOM)
+
+
+def _repeated(accepted: _Draw, share: float, cost: float = 1.0) -> Witness:
+    """Return a witness that calls `accepted`, which keeps about a `share` of its draws."""
+
+    def draw(rng: np.random.Generator, size: int) -> Array:
+        out, filled = np.full(size, np.nan), 0
+        while filled < size:
+            # With this margin, a batch is empty by chance once in e**50.
+            batch = min(int((size - filled + 50) / share), WIDE_BLOCK)
+            values = accepted(rng, batch)[: size - filled]
+            if not len(values):
+                break  # the share was wrong, and the NaNs fail the validation
+            out[filled : filled + len(values)] = values
+            filled += len(values)
+        return out
+
+    return Witness(draw, cost / share)
