@@ -1,0 +1,185 @@
+"""The law of X(j) - X(i), the distance between two order statistics.
+
+Given X(i), it is the (j - i)-th of the n - i residual lives at that age. So its tails and
+its density are each one integral of positive terms, over the log-odds at X(i).
+"""
+
+import numpy as np
+from scipy.special import softplus
+
+from .._numerics.blocks import slices
+from .._numerics.floats import log_expm1
+from .._numerics.quadrature import integrate
+from .._runtime.cautions import held_warnings, warn
+from .._typing import Array, Random, Real
+from .extreme import log_product
+from .law import Law
+from .ranked import Rank, Ranked
+from .residual import time_left
+from .solved import Solved
+
+_REACH = 780.0  # in the log-odds of X(i): 1e-39 of the smallest tail that we vouch for
+_FURTHEST = -700.0  # the log of that tail
+_SCAN = np.linspace(0, 1, 48)  # finds the size of an integrand
+_TOLERANCE = 1e-10
+_DOUBTFUL = 1e-7  # the estimated error is that of a rule with half the nodes
+_AT_ONCE = 32
+
+
+class _Mirrored(Law):
+    """The law of -X."""
+
+    def __init__(self, law: Law) -> None:
+        self.law = law
+
+    def support(self) -> tuple[Real, Real]:
+        lower, upper = self.law.support()
+        return -upper, -lower
+
+    def log_odds(self, x: Real) -> Real:
+        return -self.law.log_odds(-x)
+
+    def from_log_odds(self, t: Real) -> Real:
+        return -self.law.from_log_odds(-t)
+
+    def log_density(self, x: Real) -> Real:
+        return self.law.log_density(-x)
+
+    def log_hazard(self, x: Real) -> Real:
+        return self.law.log_density(-x) + softplus(self.log_odds(x))
+
+
+class Spacing(Solved):
+    """X(j) - X(i) among `n` values from `parent`, for scalar ranks."""
+
+    cost = 1e6
+
+    def __init__(self, parent: Law, n: float, i: float, j: float) -> None:
+        self.parent, self.n, self.i, self.j = parent, n, i, j
+        self._earlier, self._later = Rank(i, n - i + 1), Rank(j, n - j + 1)
+        self._step = Rank(j - i, n - j + 1)
+
+    def support(self) -> tuple[Real, Real]:
+        lower, upper = self.parent.support()
+        return 0.0, upper - lower
+
+    def tail_indices(self) -> tuple[Real, Real]:
+        left, right = self.parent.tail_indices()
+        return np.inf, np.minimum(left * self._earlier.a, right * self._later.b)
+
+    def _mirrored(self) -> "Spacing":
+        top = self.n + 1
+        return Spacing(_Mirrored(self.parent), self.n, top - self.j, top - self.i)
+
+    def _typical(self, rank: Rank, offset: float = 0) -> Real:
+        return self.parent.from_log_odds(
+            np.full(self.shape, rank.mode + offset * rank.width)
+        )
+
+    def _guess(self, t: Array) -> Array:
+        left = time_left(self.parent, self._typical(self._earlier))
+        given = left.from_log_odds(self._step.rough_inverse(t))
+        # A long spacing may also come from an early X(i).
+        early = self.parent.from_log_odds(self._earlier.rough_inverse(-t))
+        return np.where(
+            t > 0, np.fmax(given, self._typical(self._later) - early), given
+        )
+
+    def _inside(self, x: Array, density: bool) -> tuple[Array, Array]:
+        results = np.empty((2, len(x)))
+        for block in slices(len(x), _AT_ONCE):
+            part = self.take(np.arange(block.start, block.stop))
+            results[:, block] = part._at(x[block], density)
+        return results[0], results[1]
+
+    def _at(self, w: Array, density: bool) -> tuple[Array, Array]:
+        lower, upper = self.parent.support()
+        # Past this X(i), the spacing cannot reach w.
+        last = np.where(upper < np.inf, upper - w, np.inf)
+        below, above, log_density = self._integrals(w, np.full(len(w), -np.inf), last)
+        below = np.logaddexp(
+            below, -softplus(self._earlier.log_odds(self.parent.log_odds(last)))
+        )
+        if density and np.any((lower == -np.inf) | (upper < np.inf)):
+            log_density = self._density_from_both_ends(w)
+        # The larger tail follows from the smaller, for which the nodes were placed.
+        log_odds = np.where(below < above, -log_expm1(-below), log_expm1(-above))
+        log_odds = np.select([w == 0, w >= upper - lower], [-np.inf, np.inf], log_odds)
+        return log_odds, np.where(w == np.inf, -np.inf, log_density)
+
+    def _density_from_both_ends(self, w: Array) -> Array:
+        """Integrate over whichever of the two values is the nearer to its usual place.
+
+        Seen from a far X(i), a usual X(j), or a pole at the upper end, is a mere spike.
+        """
+        lower, upper = self.parent.support()
+        midway = (self._typical(self._earlier) + self._typical(self._later) - w) / 2
+        split = np.where(upper - lower < np.inf, (lower + upper - w) / 2, midway)
+        split = np.clip(split, lower, upper - w)
+        end = np.where(upper < np.inf, upper - w, np.inf)
+        by_earlier = self._integrals(w, split, end, tails=False)
+        by_later = self._mirrored()._integrals(
+            w, -(split + w), -(lower + w), tails=False
+        )
+        return np.logaddexp(by_earlier[0], by_later[0])
+
+    def _integrals(
+        self, w: Array, start: Array, stop: Array, tails: bool = True
+    ) -> Array:
+        """Return the logs of F, S and f, or of f alone, over X(i) in (`start`, `stop`)."""
+        rank = self._earlier
+        ends = rank.rough_inverse(np.array([-_REACH, _REACH]))
+        limits = np.clip(
+            [self.parent.log_odds(start), self.parent.log_odds(stop)], *ends
+        )
+        low, high = np.arcsinh((np.nan_to_num(limits) - rank.mode) / rank.width)
+        high = np.maximum(low, high)
+        # For a lifetime, the density is taken together with the tails.
+        lower, upper = self.parent.support()
+        with_density = not tails or np.all((lower > -np.inf) & (upper == np.inf))
+
+        def log_terms(u: Array, index: Array) -> Array:
+            t = rank.mode + rank.width * np.sinh(u)
+            parent = self.parent.take(index)
+            # A node far out may be in doubt, but it then has no weight.
+            with held_warnings():
+                left = time_left(parent, parent.from_log_odds(t))
+                span = np.broadcast_to(w[index], t.shape)
+                unit, terms = left.log_odds(span), []
+                if tails:
+                    log_odds = self._step.log_odds(unit)
+                    terms += [-softplus(-log_odds), -softplus(log_odds)]
+                if with_density:
+                    terms.append(
+                        log_product(left.log_density(span), self._step.log_factor(unit))
+                    )
+            logs = (
+                np.array(terms) + rank.log_weight(t) + np.log(rank.width * np.cosh(u))
+            )
+            return np.where(logs < np.inf, logs, -np.inf)
+
+        rows = np.arange(len(w))[:, None]
+        scan = log_terms(low[:, None] + (high - low)[:, None] * _SCAN, rows)
+        peak = np.nan_to_num(scan.max(axis=-1), neginf=0)
+        total, error = integrate(
+            lambda u, index: np.exp(
+                np.minimum(log_terms(u, index) - peak[:, index], -_FURTHEST)
+            ),
+            low,
+            high,
+            _TOLERANCE,
+        )
+        logs = np.log(total) + peak
+        if ((error > _DOUBTFUL * total) & (logs > _FURTHEST)).any():
+            warn(
+                "the distribution of this spacing may have fewer than 8 correct digits here"
+            )
+        return logs if with_density else np.vstack([logs, np.full(len(w), np.nan)])
+
+    def sample(self, rng: Random, shape: tuple[int, ...]) -> Real:
+        earlier = Ranked(self.parent, self.n, self.i).sample(rng, shape)
+        left = time_left(self.parent, earlier)
+        return Ranked(left, self.n - self.i, self.j - self.i).sample(rng, shape)
+
+    def quantile_cost(self) -> float:
+        return 1e4

@@ -1,0 +1,275 @@
+"""Order statistics and their spacings, as distributions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._adapters.naming import keywords, spell, spell_number
+from .._adapters.reading import continuous_law
+from .._laws.law import Law
+from .._laws.ranked import Ranked, joint_log_density
+from .._laws.residual import check_age, time_left
+from .._laws.scaled import Scaled, scaled, unscaled
+from .._laws.spacing import Spacing
+from .._likelihood.axes import Shape
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._numerics.floats import quietly
+from .._runtime.checks import (
+    check_output,
+    finite_array,
+    float_array,
+    increasing_ranks,
+    rank_array,
+    require,
+    whole,
+)
+from .._runtime.storage import stored_as
+from .._typing import Array, Dist, Distribution, Floats, FrozenDistribution, Real
+from ..distributions._derived import DerivedFamily, residual_life
+from ..distributions._witnesses import Witness, Witnesses
+from ._samples import order_statistics
+
+_MOST_SORTED = 100  # lifetimes that a witness draws for each of its values
+_AGE = Shape("age", (-np.inf, np.inf))
+
+
+def rank_shape(name: str, low: float, high: float) -> Shape:
+    """Return a shape that takes the whole numbers from `low` to `high`."""
+    return Shape(name, (low, high), inclusive=(True, True), integrality=True)
+
+
+def _witnesses(
+    dist: Dist, n: int, ranks: list[int], pick: Callable[[Array], Array]
+) -> Witnesses:
+    """Return samplers of a function `pick` of some order statistics."""
+    method, cost = ("sort", n) if n <= _MOST_SORTED else ("beta", len(ranks) + 1)
+
+    def draw(rng: np.random.Generator, size: int) -> Array:
+        return pick(order_statistics(dist, n, method, size=size, ranks=ranks, rng=rng))
+
+    return {"order_statistics": Witness(draw, cost)}
+
+
+@stored_as("order_distribution")
+class OrderStatistic(DerivedFamily):
+    """One of `n` ordered values from `source`, perhaps `given` an earlier one."""
+
+    _ARGUMENTS = ("source", "n", "given")
+
+    def __init__(self, source: Dist, n: int, given: bool, **kwds: Any) -> None:
+        self.n, self.given = n, given
+        super().__init__(source, **kwds)
+
+    def _own(self) -> Sequence[Shape]:
+        rank = rank_shape("rank", 1, self.n)
+        return (rank, rank_shape("earlier", 1, self.n), _AGE) if self.given else (rank,)
+
+    def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
+        arguments = [
+            spell(self.source),
+            *keywords({"n": self.n, "rank": shapes["rank"]}),
+        ]
+        if self.given:
+            earlier, age = spell_number(shapes["earlier"]), spell_number(shapes["age"])
+            arguments.append(f"given=({earlier}, {age})")
+        return "order_distribution", arguments
+
+    def law(self, *shapes: Real) -> Law:
+        parent, (rank, *condition) = self._split(shapes)
+        if not condition:
+            return Ranked(parent, float(self.n), rank)
+        earlier, age = condition
+        wait = Ranked(time_left(parent, age), self.n - earlier, rank - earlier)
+        return Scaled(wait, age, 1.0)
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        if self._is_array():
+            return {}
+        rank, earlier, age = shapes if self.given else (*shapes, 0, 0)
+        dist = residual_life(self.source, age) if self.given else self.source
+        ranks = [int(rank - earlier)]
+        return _witnesses(dist, self.n - int(earlier), ranks, lambda x: age + x[:, 0])
+
+
+@stored_as("range_distribution")
+class Range(DerivedFamily):
+    """The distance between two `ranks` of `n` ordered values from `source`."""
+
+    _ARGUMENTS = ("source", "n", "ranks")
+
+    def __init__(self, source: Dist, n: int, ranks: list[int], **kwds: Any) -> None:
+        self.n, self.ranks = n, ranks
+        super().__init__(source, **kwds)
+
+    def spell(self, shapes: Mapping[str, Any]) -> tuple[str, list[str]]:
+        inner = {} if self.ranks == [1, self.n] else {"ranks": self.ranks}
+        return "range_distribution", [
+            spell(self.source),
+            *keywords({"n": self.n, **inner}),
+        ]
+
+    def law(self, *shapes: Real) -> Law:
+        parent, _, scale = unscaled(self._split(shapes)[0])
+        return scaled(Spacing(parent, *map(float, (self.n, *self.ranks))), 0.0, scale)
+
+    def witnesses(self, *shapes: float) -> Witnesses:
+        if self._is_array():
+            return {}
+        return _witnesses(self.source, self.n, self.ranks, lambda x: x[:, 1] - x[:, 0])
+
+
+@quietly
+def order_distribution(
+    dist: Distribution,
+    n: int,
+    rank: ArrayLike,
+    *,
+    given: tuple[ArrayLike, ArrayLike] | None = None,
+) -> FrozenDistribution:
+    """Return the distribution of the `rank`-th smallest of `n` independent values.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution.
+    n : int
+        The number of values, up to ``2**53``.
+    rank : int or array_like of int
+        Counted from 1. An array broadcasts against the parameters of `dist`.
+    given : (rank, value), optional
+        An earlier order statistic that is known: ``(j, t)`` says that the j-th was t.
+        The result is still the value itself, not the wait from t.
+
+    Returns
+    -------
+    frozen distribution
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import order_distribution
+    >>> print(f"{order_distribution(stats.norm, 10**12, 10**12).sf(12):.4g}")
+    1.776e-21
+    >>> fourth = order_distribution(stats.expon(scale=70), 10, 4, given=(3, 25))
+    >>> print(f"{fourth.mean():.1f}")
+    35.0
+    """
+    law, n = continuous_law(dist), whole("n", n)
+    shapes = [rank_array("rank", rank, n)]
+    if given is not None:
+        if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+            raise TypeError(f"given must be a pair, (rank, value), got {given!r}")
+        earlier = rank_array("the rank in given", given[0], n)
+        require(
+            "the rank in given", earlier, earlier < shapes[0], "be earlier than rank"
+        )
+        age, (lower, upper) = (
+            finite_array("the value in given", given[1]),
+            law.support(),
+        )
+        inside = (lower <= age) & (age < upper)
+        require(
+            "the value in given",
+            age,
+            inside,
+            "lie in the support of dist, below its end",
+        )
+        check_age(law, age[()])
+        shapes += [earlier, age.copy()]
+    return OrderStatistic(dist, n, given is not None, name="order_distribution").at(
+        *shapes
+    )
+
+
+@quietly
+def range_distribution(
+    dist: Distribution, n: int, *, ranks: ArrayLike | None = None
+) -> FrozenDistribution:
+    """Return the distribution of the range of `n` values, or of any other spacing.
+
+    Each value of a function is an integral, good to about 8 digits.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution in which every unit fails.
+    n : int
+        The number of values, from 2 to ``2**53``.
+    ranks : pair of ints, optional
+        ``[i, j]`` for the j-th smallest less the i-th. By default ``[1, n]``.
+
+    Returns
+    -------
+    frozen distribution
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from lifemix import range_distribution
+    >>> print(f"{range_distribution(stats.norm, 5).ppf(0.95):.3f}")
+    3.858
+    """
+    law, n = continuous_law(dist), whole("n", n, low=2)
+    pair = [1, n] if ranks is None else increasing_ranks(ranks, n).tolist()
+    if len(pair) != 2:
+        raise ValueError(f"ranks must be a pair, [i, j], got {len(pair)} of them")
+    if np.any(law.ceiling() < np.inf):
+        raise ValueError(
+            "dist must be one in which every unit fails: the distance between two "
+            "units that never do is not defined"
+        )
+    return Range(dist, n, pair, a=0.0, name="range_distribution").at()
+
+
+@quietly
+def order_logpdf(
+    dist: Distribution, n: int, x: ArrayLike, *, ranks: ArrayLike | None = None
+) -> Floats:
+    """Return the joint log density of some order statistics of `n` independent values.
+
+    Parameters
+    ----------
+    dist : distribution
+        Any continuous distribution.
+    n : int
+        The number of values, up to ``2**53``.
+    x : array_like
+        The values, with one for each rank on the last axis. The other axes broadcast
+        against the parameters of `dist`. Values out of order have a density of 0.
+    ranks : array_like of int, optional
+        Their ranks, increasing and counted from 1. All `n` by default.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from lifemix import order_logpdf
+    >>> print(f"{np.exp(order_logpdf(stats.uniform, 3, [0.25, 0.75], ranks=[1, 3])):.1f}")
+    3.0
+    """
+    law, n = continuous_law(dist), whole("n", n)
+    values = np.atleast_1d(float_array("x", x))
+    wanted = None if ranks is None else increasing_ranks(ranks, n)
+    width = n if wanted is None else len(wanted)
+    if values.shape[-1] != width:
+        raise ValueError(
+            f"x must have one value for each of the {width} ranks on its last axis, got "
+            f"shape {values.shape}; name the ranks of fewer than n values with ranks="
+        )
+    wanted = np.arange(1, n + 1) if wanted is None else wanted
+    shape = np.broadcast_shapes(values.shape[:-1], law.shape)
+    check_output((*shape, width), "pass fewer values of x at a time")
+    samples = np.broadcast_to(values, (*shape, width)).reshape(-1, width)
+    elements = np.broadcast_to(law.elements(), shape).ravel()
+    out = np.empty(len(samples))
+    for rows in slices(len(out), WIDE_BLOCK // width):
+        out[rows] = joint_log_density(
+            law.take(elements[rows]), n, wanted, samples[rows]
+        )
+    return out.reshape(shape)[()]
