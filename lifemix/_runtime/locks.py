@@ -1,7 +1,11 @@
-"""A lock that cannot hang a forked child."""
+"""Stand-ins for the standard library's locks, which can hang a forked child."""
 
 import os
 import threading
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
 
 
 class ForkSafeLock:
@@ -21,3 +25,16 @@ class ForkSafeLock:
     def __exit__(self, *error: object) -> None:
         if self._lock.locked():  # unless the holder itself has forked since
             self._lock.release()
+
+
+class cached_property(Generic[T]):
+    """That of ``functools``, which before Python 3.12 holds one lock for all instances."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = self._compute(instance)
+        return vars(instance).setdefault(self._compute.__name__, value)

@@ -6,11 +6,11 @@ consumed in order. So a seed gives the same bits whatever runs the chunks.
 
 import itertools
 import math
-import numbers
 import operator
 import os
+import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
 from contextlib import ExitStack
 from functools import partial
@@ -21,30 +21,16 @@ import numpy as np
 from .._numerics.blocks import slices
 from .._numerics.parametrised import Parametrised
 from .._typing import Array, Workers
+from .cautions import warn
 from .checks import whole
+from .tasks import Outcome, Task, parcel_in_file, parcel_on_cluster, perform
 
 T = TypeVar("T")
 P = TypeVar("P", bound=Parametrised)
+_Job = Callable[[np.random.Generator, slice], Any]
 
 CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
 _IN_FLIGHT = 64  # chunks given at once to workers whose number we cannot know
-
-# Freeing one large array, never touched, teaches glibc to keep the working memory of a
-# chunk. Otherwise it hands it back after every block, and page faults double the time.
-np.empty(8 * CHUNK)
-
-
-def _streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
-    """Return an endless supply of independent seeds, spawned from one draw of `rng`."""
-    entropy = int.from_bytes(rng.bytes(16))
-    return (np.random.SeedSequence(entropy, spawn_key=(i,)) for i in itertools.count())
-
-
-def _seeded(function: Callable[..., T], seed: np.random.SeedSequence, *args: Any) -> T:
-    """Call ``function(rng, *args)``. A task that is run again draws the same values."""
-    with np.errstate(all="ignore"):
-        # SFC64 is NumPy's fastest generator, and is safe to seed by spawning.
-        return function(np.random.Generator(np.random.SFC64(seed)), *args)
 
 
 def run_chunks(
@@ -55,29 +41,32 @@ def run_chunks(
     rng: np.random.Generator,
     workers: Workers = 1,
     progress: bool = False,
-    any_order: bool = False,
+    in_place: _Job | None = None,
 ) -> None:
     """Run `chunks`, which cover `total` repetitions, and consume each one's result.
 
-    ``function(rng, count)`` performs `count` repetitions, and must pickle. If results
-    may be consumed in `any_order`, our own threads do that too, which saves a hand-over.
+    ``function(rng, count)`` performs `count` repetitions, and must pickle. Where the
+    workers share our memory, ``in_place(rng, chunk)`` stands for it and for `consume`,
+    in any order. Each distinct warning is issued once, in the caller's thread.
     """
-    on_the_spot = any_order and isinstance(workers, numbers.Integral)
-
-    def task(chunk: slice, seed: np.random.SeedSequence) -> Callable[[], Any]:
-        call = partial(_seeded, function, seed, chunk.stop - chunk.start)
-        return (lambda: consume(chunk, call())) if on_the_spot else call
-
-    tasks = ((c, task(c, seed)) for c, seed in zip(chunks, _streams(rng), strict=False))
+    if not _shares_memory(workers):
+        in_place = None
+    job = in_place or partial(_repeat, function)
+    seeded = zip(chunks, _streams(rng), strict=False)
+    issued: set[str] = set()
     with ExitStack() as stack:
-        results = _results(tasks, workers, stack)
+        outcomes = _outcomes(job, seeded, workers, stack)
         if progress:
             from tqdm.auto import tqdm  # slow to import, and seldom needed
 
             bar = stack.enter_context(tqdm(total=total, unit_scale=total >= 10_000))
-        for chunk, result in results:
-            if not on_the_spot:
-                consume(chunk, result)
+        for chunk, value, messages, _ in outcomes:
+            for message in messages:
+                if message not in issued:
+                    issued.add(message)
+                    warn(message)
+            if in_place is None:
+                consume(chunk, value)
             if progress:
                 bar.update(chunk.stop - chunk.start)
 
@@ -103,12 +92,17 @@ def draw_rows(
     workers: Workers = 1,
     progress: bool = False,
     unpack: Callable[[Any], Array] = np.asarray,
+    fill: Callable[[np.random.Generator, Array], Any] | None = None,
 ) -> Array:
-    """Return an array of `shape` whose rows are ``unpack(function(rng, count))``."""
+    """Return an array of `shape` whose rows are ``unpack(function(rng, count))``.
+
+    ``fill(rng, rows)`` must write the same values into contiguous `rows`. It spares a
+    copy wherever the workers share our memory.
+    """
     total = shape[0] if math.prod(shape) else 0
     step = max(int(CHUNK / max(draws_per_row, 1)), 1)
     # A lone chunk may be huge, so it becomes the output instead of being copied.
-    lone = 0 < total <= step
+    lone = 0 < total <= step and not (fill and _shares_memory(workers))
     out = np.empty(0 if lone else shape)
 
     def store(chunk: slice, result: Any) -> None:
@@ -119,28 +113,88 @@ def draw_rows(
         else:
             out[chunk] = rows
 
+    def in_place(rng: np.random.Generator, chunk: slice) -> None:
+        if fill:
+            fill(rng, out[chunk])
+        else:
+            store(chunk, _repeat(function, rng, chunk))
+
     chunks = slices(total, step)
-    run_chunks(function, store, chunks, total, rng, workers, progress, any_order=True)
+    run_chunks(function, store, chunks, total, rng, workers, progress, in_place)
     return out
 
 
-_Tasks = Iterable[tuple[slice, Callable[[], T]]]
+def _streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
+    """Return an endless supply of independent seeds, spawned from one draw of `rng`."""
+    entropy = int.from_bytes(rng.bytes(16))
+    return (np.random.SeedSequence(entropy, spawn_key=(i,)) for i in itertools.count())
 
 
-def _results(
-    tasks: _Tasks[T], workers: Workers, stack: ExitStack
-) -> Iterator[tuple[slice, T]]:
-    """Return the results in order. Closing `stack` abandons what is unfinished."""
-    if isinstance(workers, futures.Executor):
-        return _submit(tasks, workers, _IN_FLIGHT, stack)
-    if callable(workers):
-        return _map(tasks, workers)
-    threads = _thread_count(workers)
-    if threads == 1:
-        return ((chunk, task()) for chunk, task in tasks)
+def _repeat(
+    function: Callable[[np.random.Generator, int], T],
+    rng: np.random.Generator,
+    chunk: slice,
+) -> T:
+    return function(rng, chunk.stop - chunk.start)
+
+
+def _shares_memory(workers: Any) -> bool:
+    """Tell whether `workers` is sure to run its tasks in this process, unpickled."""
+    return (
+        isinstance(workers, int | float | np.number)
+        or type(workers) is futures.ThreadPoolExecutor
+        or workers is map
+    )
+
+
+def _outcomes(
+    job: _Job,
+    seeded: Iterable[tuple[slice, np.random.SeedSequence]],
+    workers: Any,
+    stack: ExitStack,
+) -> Iterator[Outcome]:
+    """Return the outcomes in order. Closing `stack` abandons what is unfinished."""
+    if type(workers) is futures.ThreadPoolExecutor:
+        calls = (partial(perform, job, *pair) for pair in seeded)
+        return _submit(calls, workers, _IN_FLIGHT, stack)
+    if workers is not map and (
+        callable(workers) or isinstance(workers, futures.Executor)
+    ):
+        return _elsewhere(job, seeded, workers, stack)
+    if workers is map or (threads := _thread_count(workers)) == 1:
+        return (perform(job, *pair) for pair in seeded)
     pool = futures.ThreadPoolExecutor(threads)
     stack.callback(pool.shutdown, wait=False)
-    return _submit(tasks, pool, 2 * threads, stack)
+    calls = (partial(perform, job, *pair) for pair in seeded)
+    return _submit(calls, pool, 2 * threads, stack)
+
+
+def _elsewhere(
+    job: _Job,
+    seeded: Iterable[tuple[slice, np.random.SeedSequence]],
+    workers: Any,
+    stack: ExitStack,
+) -> Iterator[Outcome]:
+    """Return the outcomes from workers that may be other processes or machines."""
+    if client := _dask_client(workers):
+        parcel, pieces = parcel_on_cluster(job, client)
+        stack.callback(pieces.clear)  # or a traceback would keep them on the cluster
+        if not isinstance(workers, futures.Executor):
+            workers = client.get_executor()
+    else:
+        parcel, pieces = parcel_in_file(job, stack), []
+    tasks = (Task(parcel, *pair) for pair in seeded)
+    if isinstance(workers, futures.Executor):
+        return _submit(tasks, workers, _IN_FLIGHT, stack, pieces)
+    return _map(tasks, workers)
+
+
+def _dask_client(workers: Any) -> Any:
+    """Return the client behind ``client.map`` or ``client.get_executor()``, or None."""
+    owner = getattr(workers, "__self__", workers)
+    client = getattr(owner, "_client", owner)
+    dask = sys.modules.get("distributed")
+    return client if dask and isinstance(client, dask.Client) else None
 
 
 def _thread_count(workers: Any) -> int:
@@ -164,22 +218,45 @@ def _bad_workers(workers: Any) -> str:
     )
 
 
-def _map(tasks: _Tasks[T], mapper: Callable[..., Any]) -> Iterator[tuple[slice, T]]:
-    remaining = iter(tasks)
-    while batch := list(itertools.islice(remaining, _IN_FLIGHT)):
-        chunks, calls = zip(*batch, strict=True)
-        yield from zip(chunks, mapper(operator.call, calls), strict=True)
+def _map(tasks: Iterator[Task], mapper: Callable[..., Any]) -> Iterator[Outcome]:
+    while batch := list(itertools.islice(tasks, _IN_FLIGHT)):
+        outcomes = _map_batch(batch, mapper)
+        if undone := [i for i, outcome in enumerate(outcomes) if not outcome.done]:
+            again = _map_batch([batch[i].with_its_job() for i in undone], mapper)
+            for i, outcome in zip(undone, again, strict=True):
+                outcomes[i] = outcome
+        yield from outcomes
+
+
+def _map_batch(batch: list[Task], mapper: Callable[..., Any]) -> list[Outcome]:
+    """Return the outcomes in order, though `mapper` may give futures, in any order."""
+    results = mapper(operator.call, batch)
+    outcomes = [
+        item.result() if hasattr(item, "result") else item
+        for item in (results if isinstance(results, Iterable) else ())
+    ]
+    if len(outcomes) != len(batch) or not all(isinstance(o, Outcome) for o in outcomes):
+        raise TypeError(
+            "workers must be like map, and return one result or future for each task, "
+            f"but {mapper!r} did not"
+        )
+    return sorted(outcomes, key=lambda outcome: outcome.chunk.start)
 
 
 def _submit(
-    tasks: _Tasks[T], executor: futures.Executor, window: int, stack: ExitStack
-) -> Iterator[tuple[slice, T]]:
-    pending: deque[tuple[slice, futures.Future[T]]] = deque()
+    tasks: Iterator[Any],
+    executor: futures.Executor,
+    window: int,
+    stack: ExitStack,
+    pieces: Sequence[Any] = (),
+) -> Iterator[Outcome]:
+    pending: deque[tuple[Any, futures.Future[Outcome]]] = deque()
     stack.callback(lambda: [future.cancel() for _, future in pending])
-    remaining = iter(tasks)
+    out_of_reach = False  # the stored job, for some worker
     while True:
-        for chunk, task in itertools.islice(remaining, window - len(pending)):
-            pending.append((chunk, executor.submit(task)))
+        for task in itertools.islice(tasks, window - len(pending)):
+            sent = task.with_its_job() if out_of_reach else task
+            pending.append((task, executor.submit(sent, *pieces)))
         if not pending:
             return
         while not pending[0][1].done():
@@ -188,5 +265,10 @@ def _submit(
             done, _ = futures.wait(running, return_when=futures.FIRST_COMPLETED)
             for future in done:
                 future.result()
-        chunk, future = pending.popleft()
-        yield chunk, future.result()
+        if pending[0][1].result().done:
+            yield pending.popleft()[1].result()
+            continue
+        out_of_reach = True
+        for i, (task, future) in enumerate(list(pending)):
+            if future.done() and not future.result().done:
+                pending[i] = task, executor.submit(task.with_its_job())

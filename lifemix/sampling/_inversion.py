@@ -44,7 +44,12 @@ class InversionSampler(Sampler):
         self._shape = law.shape
         self._draws_per_row = math.prod(law.shape)
         self._draw = partial(_invert, law)
+        self._fill = partial(_invert_into, law)
 
 
 def _invert(law: Law, rng: np.random.Generator, count: int) -> Array:
-    return draw(law, rng, (count, *law.shape), invert=True, step=WIDE_BLOCK)
+    return _invert_into(law, rng, np.empty((count, *law.shape)))
+
+
+def _invert_into(law: Law, rng: np.random.Generator, out: Array) -> Array:
+    return draw(law, rng, out.shape, invert=True, step=WIDE_BLOCK, out=out)

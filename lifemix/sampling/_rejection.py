@@ -1,6 +1,5 @@
 """Sampling by accepting some of an envelope's draws."""
 
-import threading
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +13,7 @@ from .._numerics.blocks import WIDE_BLOCK
 from .._numerics.floats import EPS
 from .._numerics.parametrised import Parametrised
 from .._runtime.checks import MAX_DRAWS, finite_array, require
+from .._runtime.locks import ForkSafeLock
 from .._runtime.storage import stored_as
 from .._runtime.workers import draw_rows
 from .._typing import (
@@ -28,7 +28,7 @@ from .._typing import (
 from ..distributions._origin import Survivors, as_extreme, as_survivors
 from ._sampler import NotApplicableError, Sampler
 
-_TALLY = threading.Lock()
+_TALLY = ForkSafeLock()
 
 
 class Scheme(Parametrised):
@@ -124,6 +124,7 @@ class RejectionSampler(Sampler):
     """
 
     _TALLIES = ("_accepted", "_proposed")
+    _accepted = _proposed = 0
 
     def __init__(
         self,
@@ -155,7 +156,6 @@ class RejectionSampler(Sampler):
         self.bound = np.broadcast_to(scheme.bound, scheme.shape)[()]
         self._draws_per_row = float(np.sum(self.bound))
         self._job = partial(_reject, scheme)
-        self._accepted = self._proposed = 0
 
     @property
     def acceptance_probability(self) -> Floats:

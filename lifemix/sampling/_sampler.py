@@ -1,4 +1,4 @@
-"""What the three samplers share."""
+"""What the samplers share."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -39,6 +39,8 @@ class Sampler:
     _shape: tuple[int, ...]  # of the parameters
     _draws_per_row: float  # expected, for one value of each element
     _draw: Callable[[np.random.Generator, int], Array]  # must pickle
+    # The same draws, written into given rows.
+    _fill: Callable[[np.random.Generator, Array], Any] | None = None
     _TALLIES: tuple[str, ...] = ()  # the attributes that count what was drawn
 
     def __init__(
@@ -103,6 +105,7 @@ class Sampler:
         """
         shape = sample_shape(size)
         rows = math.prod(shape)
+        self._prepare()  # afresh, since the user may have changed `dist`
         check_output(shape + self._shape)
         advice = (
             "use InversionSampler, which needs one draw a value, or raise max_draws"
@@ -112,6 +115,7 @@ class Sampler:
         return out.reshape(shape + self._shape)[()]
 
     def _run(self, shape: tuple[int, ...], workers: Workers, progress: bool) -> Array:
+        cost = self._draws_per_row
         return draw_rows(
-            self._draw, shape, self._draws_per_row, self.rng, workers, progress
+            self._draw, shape, cost, self.rng, workers, progress, fill=self._fill
         )

@@ -1,20 +1,32 @@
 """A seed gives the same bits on threads, processes and a cluster."""
 
 import multiprocessing
+import os
+import pickle
+import platform
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import lifemix
-from lifemix._runtime.workers import CHUNK
+from lifemix._runtime.cautions import held_warnings, warn
+from lifemix._runtime.locks import cached_property
+from lifemix._runtime.workers import CHUNK, draw_rows
+from lifemix.sampling._rejection import _TALLY
+
+from ..support import ROOT
 
 DIST = lifemix.poisson_weibull_max(2, 1.5)
-FIT = lifemix.fit(stats.weibull_min, [17, 29, 42, 52, 68, 84, 105, 128])
+FIT = lifemix.fit(stats.expon, [17, 29, 42, 52, 68, 84, 105, 128])
 JOBS = {
     "inversion": lambda **kw: lifemix.InversionSampler(DIST, rng=1).rvs(
         3 * CHUNK + 5, **kw
@@ -31,12 +43,46 @@ JOBS = {
         lifemix.simulate_order_moments(DIST, 5, rng=1, **kw).cov
     ),
     "goodness": lambda **kw: (
-        FIT.goodness_of_fit(n_resamples=35, rng=1, **kw).null_distribution
+        FIT.goodness_of_fit(n_resamples=130, rng=1, **kw).null_distribution
     ),
     "bootstrap": lambda **kw: np.array(
-        FIT.confidence_interval(method="bootstrap", n_resamples=35, rng=1, **kw)["c"]
+        FIT.confidence_interval(method="bootstrap", n_resamples=130, rng=1, **kw)[
+            "scale"
+        ]
     ),
 }
+
+HEAVY = np.arange(2.0**21)  # 17 MB
+
+
+def pick(data, rng, count):
+    return rng.choice(data, count)
+
+
+def doubt(rng, count):
+    warn("every chunk has this doubt")
+    if count == 1:
+        warn("the last has another")
+    return rng.random(count)
+
+
+def fail_once(flag, rng, count):
+    if os.path.exists(flag):
+        raise OSError("a passing fault")
+    return rng.random(count)
+
+
+def run(function, workers=1):
+    """Return 11 values, from five chunks of two and a chunk of one."""
+    return draw_rows(function, (11,), CHUNK / 2, np.random.default_rng(0), workers)
+
+
+def assert_warnings_come_back(workers):
+    with pytest.warns(lifemix.LifemixWarning) as caught:
+        run(doubt, workers)
+    ours = [w for w in caught if w.category is lifemix.LifemixWarning]
+    assert [str(w.message)[:8] for w in ours] == ["every ch", "the last"]
+    assert {w.filename for w in ours} == {__file__}
 
 
 @pytest.fixture(scope="module")
@@ -57,11 +103,118 @@ def test_the_same_bits_everywhere(job, processes, capsys):
     assert "100%" in capsys.readouterr().err
 
 
+def test_warnings_come_back_once(processes):
+    for workers in (1, 2, map, processes, processes.map):
+        assert_warnings_come_back(workers)
+        with held_warnings() as messages:
+            run(doubt, workers)
+        assert len(messages) == 2
+
+
+class Courier(Executor):
+    """Runs tasks from their pickles, and weighs them. A remote one sees none of our files."""
+
+    def __init__(self, folder, remote):
+        self.folder, self.remote, self.sent = folder, remote, 0
+
+    def submit(self, function, *args):
+        data = pickle.dumps((function, args))
+        self.sent += len(data)
+        for path in self.folder.glob("*/*") if self.remote else ():
+            path.unlink()
+        future, (function, args) = Future(), pickle.loads(data)
+        future.set_result(function(*args))
+        return future
+
+
+@pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.parametrize("mapped", [False, True])
+def test_heavy_data_are_not_sent_with_each_task(remote, mapped, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    job, courier = partial(pick, HEAVY), Courier(tmp_path, remote)
+    assert (run(job, courier.map if mapped else courier) == run(job)).all()
+    assert courier.sent > HEAVY.nbytes if remote else courier.sent < 10_000
+    assert not list(tmp_path.iterdir())
+
+
+def test_heavy_data_reach_other_processes(processes):
+    job = partial(pick, HEAVY)
+    assert (run(job, processes) == run(job)).all()
+
+
+def test_a_map_may_give_futures_or_any_order_but_not_less():
+    job = partial(pick, HEAVY[:99])
+
+    def backwards(function, tasks):
+        return map(function, tasks[::-1])
+
+    assert (run(job, backwards) == run(job)).all()
+    with ThreadPoolExecutor(2) as pool:
+        promised = run(job, lambda f, tasks: [pool.submit(f, task) for task in tasks])
+    assert (promised == run(job)).all()
+    for broken in (lambda f, tasks: [f(tasks[0])], lambda f, tasks: None):
+        with pytest.raises(TypeError, match="workers must be like map"):
+            run(job, broken)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_our_own_threads_write_straight_into_the_output(workers):
+    given = []
+
+    def fill(rng, rows):
+        given.append(rng.random(out=rows))
+
+    rng = np.random.default_rng(0)
+    out = draw_rows(None, (11,), CHUNK / 2, rng, workers, fill=fill)
+    assert (out == run(lambda rng, count: rng.random(count))).all()
+    assert [rows.base is out for rows in given] == [True] * 6
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_that_is_forked_while_we_hold_a_lock():
+    sampler = lifemix.RejectionSampler(DIST)
+    child = multiprocessing.get_context("fork").Process(target=sampler.rvs, daemon=True)
+    with _TALLY:
+        child.start()
+    child.join(30)
+    assert child.exitcode == 0
+
+
+def test_a_cached_property_makes_no_other_thread_wait():
+    both = threading.Barrier(2, timeout=30)
+
+    class Slow:
+        @cached_property
+        def turn(self):
+            return both.wait()
+
+    items = Slow(), Slow()
+    with ThreadPoolExecutor(2) as pool:
+        turns = list(pool.map(lambda item: item.turn, items))
+    assert sorted(turns) == [0, 1]
+    assert [item.turn for item in items] == turns
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="a trait of glibc")
+def test_importing_leaves_the_allocator_alone():
+    code = """
+import numpy as np, lifemix
+resident = lambda: int(open("/proc/self/statm").read().split()[1])
+before = resident()
+arrays = [np.ones(2**20) for _ in range(20)]
+full = resident()
+del arrays[:-1]
+print((resident() - before) / (full - before))
+"""
+    assert float(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT)) < 0.3
+
+
 # Dask's own shutdown leaves sockets to the garbage collector.
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
-def test_a_dask_cluster_even_when_a_worker_is_lost():
+def test_a_dask_cluster(tmp_path):
     from distributed import Client, LocalCluster
 
     options = {
@@ -73,31 +226,48 @@ def test_a_dask_cluster_even_when_a_worker_is_lost():
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
-        executor = client.get_executor()
         for job in JOBS.values():
-            assert job(workers=executor).tobytes() == job().tobytes()
+            assert job(workers=client.get_executor()).tobytes() == job().tobytes()
+        heavy = partial(pick, HEAVY)
+        assert (run(heavy, client.map) == run(heavy)).all()
+        assert_warnings_come_back(client.get_executor())
+        assert_a_rerun_starts_afresh(client, tmp_path / "fault")
+        assert_a_worker_may_be_lost(client, next(iter(cluster.workers.values())))
 
-        victim, submit, submitted = (
-            next(iter(cluster.workers.values())),
-            executor.submit,
-            [],
-        )
-        process = victim.process.process
 
-        def submit_then_kill(task):
-            submitted.append(submit(task))
-            if len(submitted) == 12:
-                submitted[0].result()
-                client.sync(process.kill)
-            return submitted[-1]
+def assert_a_rerun_starts_afresh(client, flag):
+    job, executor = partial(fail_once, str(flag)), client.get_executor()
+    kept, submit = [], client.submit
 
-        executor.submit = submit_then_kill
-        size = 30 * CHUNK
-        drawn = lifemix.InversionSampler(DIST, rng=1).rvs(size, workers=executor)
-        assert not process.is_alive()
-        assert (
-            drawn.tobytes() == lifemix.InversionSampler(DIST, rng=1).rvs(size).tobytes()
-        )
+    def submit_and_keep(*args, **kwargs):  # as the last traceback does in a notebook
+        kept.append(submit(*args, **kwargs))
+        return kept[-1]
+
+    client.submit = submit_and_keep
+    flag.touch()
+    with pytest.raises(OSError, match="passing fault"):
+        run(job, executor)
+    flag.unlink()
+    assert (run(job, executor) == run(job)).all()
+    assert len({future.key for future in kept}) == 12
+    del client.submit
+
+
+def assert_a_worker_may_be_lost(client, victim):
+    executor, process = client.get_executor(), victim.process.process
+    submit, submitted = executor.submit, []
+
+    def submit_then_kill(task, *pieces):
+        assert len(pickle.dumps(task)) < 10_000
+        submitted.append(submit(task, *pieces))
+        if len(submitted) == 3:
+            submitted[0].result()
+            client.sync(process.kill)
+        return submitted[-1]
+
+    executor.submit, job = submit_then_kill, partial(pick, HEAVY)
+    assert (run(job, executor) == run(job)).all()
+    assert not process.is_alive()
 
 
 class Failing:
