@@ -20,6 +20,7 @@ _U = np.arange(-4, 5, _STEP)
 _OFFSETS = np.exp(np.pi / 2 * np.sinh(_U))
 _WEIGHTS = _STEP * np.pi / 2 * np.cosh(_U) * _OFFSETS
 _TRIALS = 10.0 ** np.arange(-15, 4)  # steps, as shares of the point
+_FEW_FLOATS = 100 * EPS  # of the point; with less room, the rule's nodes coincide
 
 # How far down a table goes, in logs: past the smallest float, or enough for a search.
 _DEPTH, _EXPLORED_DEPTH = 760.0, 40.0
@@ -129,4 +130,5 @@ def _log_tail(source: Source, x: Array, side: Array) -> tuple[Array, Array]:
     last = len(_U) - 1 - np.argmax(terms[:, ::-1] > 0, axis=1)
     cut_off = 10 * terms[np.arange(len(terms)), last]
     error = (halved + cut_off) / mass + 4 * EPS * np.abs(peak[:, 0])
+    error[(room < _FEW_FLOATS * np.abs(x))[:, 0]] = np.nan
     return peak[:, 0] + np.log(length[:, 0]) + np.log(mass), error

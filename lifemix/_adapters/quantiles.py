@@ -37,12 +37,12 @@ def _own(reader: Reconciled, t: Array) -> tuple[Array, Array]:
     x = stated_quantile(
         source, np.clip(t, -source.quantile_reach, source.quantile_reach)
     )
-    unrivalled = (
-        source.explored or source.slow or not (reader.has_tails or reader.has_density)
-    )
-    confirmed = (
-        (np.abs(t) < CENTRAL) & (source.lower <= x) & (x <= source.upper) & unrivalled
-    )
+    unrivalled = not (reader.has_tails or reader.has_density)
+    believed = source.explored or source.slow or unrivalled
+    within = (source.lower <= x) & (x <= source.upper)
+    confirmed = (np.abs(t) < CENTRAL) & within & believed
+    if unrivalled:
+        return x, confirmed | within & quantile_resolves(source, t, x)
     if (open_ := ~confirmed).any():
         part, target, guess = reader.where(open_), t[open_], x[open_]
         reached, error = part.log_odds(guess)

@@ -121,18 +121,21 @@ def hook(family: Dist, method: str) -> Callable[..., Any]:
 
 def integrates(family: Dist, method: str) -> bool:
     """Tell whether a family's formula for `method` calls ``quad`` for each point."""
-    return _mentions(type(family), f"_{method}", ("quad", "nquad", "quad_vec"))
+    kind: type = type(family)
+    return _mentions(kind, f"_{method}", ("quad", "nquad", "quad_vec"))
 
 
 def searches_in_boost(family: Dist) -> bool:
     """Tell whether a family's quantiles come from Boost, which warns in the far tails."""
-    return any(_mentions(type(family), name, ("scu",)) for name in ("_ppf", "_isf"))
+    kind: type = type(family)
+    return any(_mentions(kind, name, ("scu",)) for name in ("_ppf", "_isf"))
 
 
 @functools.lru_cache(maxsize=256)
 def _mentions(kind: type, name: str, words: tuple[str, ...], depth: int = 2) -> bool:
     function = getattr(kind, name, None)
-    code = getattr(getattr(function, "pyfunc", function), "__code__", None)
+    inner = getattr(function, "pyfunc", function)  # of np.vectorize
+    code = getattr(getattr(inner, "__func__", inner), "__code__", None)
     if code is None or function is getattr(stats.rv_continuous, name, None):
         return False
     nested = [c for c in code.co_consts if isinstance(c, CodeType)]

@@ -25,7 +25,11 @@ def evaluate(law: Law, method: str, x: Array, overwrite: bool = False) -> Real:
         return _compute(law, method, x, x if overwrite else None)
     out, flat = x if overwrite else np.empty(x.shape), x.reshape(-1)
     _read(
-        law, method, table, lambda block, _: np.require(flat[block], float, "CA"), out
+        law,
+        method,
+        table,
+        lambda block, _: np.require(flat[block], float, ["C", "A"]),
+        out,
     )
     return out
 

@@ -60,6 +60,10 @@ class Law(Parametrised):
         """Return the mean if it has a closed form, and NaN if not."""
         return np.nan
 
+    def for_moments(self) -> "Law":
+        """Return the law with quantiles that need be exact only against its spread."""
+        return self
+
     def log_odds(self, x: Real) -> Real:
         """Return log(F / S)."""
         raise NotImplementedError

@@ -12,9 +12,8 @@ from .scaled import unscaled
 from .summaries import mean
 
 _WORTH_CHAINING = 8  # ages
-_CANCELLING = (
-    500  # a cumulative hazard whose rounding would show in a ratio of survivals
-)
+# A cumulative hazard whose rounding would show in a ratio of survivals.
+_CANCELLING = 500
 
 
 def mean_residual(law: Law, ages: Array) -> Array:
@@ -27,7 +26,7 @@ def mean_residual(law: Law, ages: Array) -> Array:
     distinct, place = np.unique(ages.ravel(), return_inverse=True)
     spent = evaluate(law, "cumulative_hazard", distinct)
     # The oldest ages are integrated one by one, and the others build on the first of them.
-    last = min(np.searchsorted(spent, _CANCELLING), len(distinct) - 1)
+    last = min(int(np.searchsorted(spent, _CANCELLING)), len(distinct) - 1)
     means = np.empty(len(distinct))
     means[last:] = mean(time_left(law, distinct[last:]))
     log_area = np.log(means[last]) - spent[last]

@@ -18,10 +18,10 @@ from .._typing import Array, Real
 from .law import Foreign, Law
 
 # Log-odds at which to stop: the last at which the quantile is still a usable number.
-_REACHES = np.array(
-    [0.5, 1, 2, 4, 8, 12, 16, 19, 24, 32, 45, 64, 100, 160, 250, 400, 600]
-)
-_USUAL = 64  # of those, the last that is tried unless a tail is heavy
+# Each is just short of a whole number of octaves, where a piece of a table ends.
+_OCTAVES = [1, 2, 3, 6, 12, 17, 23, 27, 34, 46, 65, 92, 144, 230, 360, 576, 865]
+_REACHES = np.log(2) * np.array(_OCTAVES) - 1e-6
+_USUAL = 64  # past this, they are tried only if a tail is heavy
 _NEGLIGIBLE = -40  # the log of an integrand that can be left out
 _DOUBTFUL = 1e-7  # the estimated relative error from which a moment brings a warning
 _LARGEST = 1e150  # so that a product of two quantiles is finite

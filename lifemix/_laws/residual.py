@@ -1,5 +1,7 @@
 """The law of the time left at an age, for any law."""
 
+import copy
+
 import numpy as np
 from scipy.special import exprel, softplus
 
@@ -15,6 +17,7 @@ from .scaled import Scaled, scaled, unscaled
 from .targets import AgedWeibull, Lomax, Weibull
 
 _UNDERFLOWING = -600.0  # log-odds below which the cumulative hazard equals the odds
+_HARMLESS = 500  # a cumulative hazard whose rounding does not show in a moment
 _FOREIGN_NOISE = 1e-6  # in a hazard that may have been found by differences
 
 
@@ -86,6 +89,12 @@ class Residual(HazardLaw):
         if np.all(self.parent.ceiling() == np.inf):
             return np.inf
         return log_expm1(self._cumulative(np.full(self.shape, np.inf)))
+
+    def for_moments(self) -> Law:
+        # The first instants are costly to get right, and add nothing to a moment.
+        plain = copy.copy(self)
+        plain._size = np.where(self._size < _HARMLESS, 0, self._size)[()]
+        return plain
 
     def _cumulative(self, x: Real) -> Real:
         h = self.parent.cumulative_hazard(self.age + x) - self._spent

@@ -33,7 +33,7 @@ def mean(law: Law) -> Array:
             flat[missing[block]] = _mean_by_fixed_rule(base.take(missing[block, None]))
         missing = np.flatnonzero(np.isnan(flat))
     if len(missing):
-        adaptive = power_means(base.take(missing), [1])
+        adaptive = power_means(base.take(missing).for_moments(), [1])
         adaptive.warn_if_doubtful()
         flat[missing] = adaptive.centre + adaptive.roots[0]
     return np.broadcast_to(loc + scale * means, law.shape).copy()
@@ -42,7 +42,7 @@ def mean(law: Law) -> Array:
 def _mean_by_fixed_rule(law: Law) -> Array:
     """Return the means of a column of laws; NaN where a kink or a tail defeats the rule."""
     with held_warnings() as doubts:
-        x = law.from_log_odds(_LOG_ODDS[None])
+        x = law.for_moments().from_log_odds(_LOG_ODDS[None])
     terms = x * _WEIGHTS / _WEIGHTS.sum()
     fine, coarse = (
         terms.sum(axis=1),
@@ -60,7 +60,7 @@ def raw_moment(law: Law, order: int) -> Array:
     moments = np.full(law.shape, np.inf)
     proper = np.broadcast_to(law.ceiling() == np.inf, law.shape)
     if proper.any():
-        means = power_means(law.where(proper), [order], centre=0.0)
+        means = power_means(law.where(proper).for_moments(), [order], centre=0.0)
         means.warn_if_doubtful()
         moments[proper] = means.roots[0] ** order
     return moments
@@ -86,7 +86,7 @@ def summary(law: Law, count: int = 4) -> list[Array]:
 
 
 def _standard_summary(law: Law, count: int) -> list[Array]:
-    means = power_means(law, range(1, count + 1))
+    means = power_means(law.for_moments(), range(1, count + 1))
     means.warn_if_doubtful()
     first, unit, *higher = means.roots
     shift = first / unit

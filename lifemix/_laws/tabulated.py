@@ -21,11 +21,12 @@ class Tabulated(Law):
         self.original, self._indices = law, law.tail_indices()
         self._ends = (low - 1e-9, high + 1e-9)
         cells = int((high - low) * _CELLS_PER_LOG_ODDS) + 2
-        # The ends are known to be sound. Only the last pieces reach further.
+        # The ends are known to be sound, and `error` accounts for the noise between.
         with held_warnings():
             self._table = Piecewise(
                 lambda odds: law.from_log_odds(np.log(odds)),
-                *np.exp([low, high]),
+                np.exp(low),
+                np.exp(high),
                 cells=cells,
                 noise=_NOISE,
                 keep_flat=True,
@@ -38,7 +39,9 @@ class Tabulated(Law):
         inside = (self._ends[0] <= t) & (t <= self._ends[1])
         values = np.where(inside, self._table(np.exp(t)), np.nan)
         if (missed := np.isnan(values) & inside).any():
-            values[missed] = self.original.from_log_odds(np.asarray(t)[missed])
+            # Many may have been clipped to the same end.
+            distinct, place = np.unique(np.asarray(t)[missed], return_inverse=True)
+            values[missed] = self.original.from_log_odds(distinct)[place]
         return values
 
     def error(self, a: Array, b: Array, mean: Array, spread: Array) -> Array:

@@ -104,7 +104,7 @@ class Piecewise:
         levelled = np.abs(series[:, _KEPT - 8 : _KEPT - 5]).sum(axis=1) < 30 * left_out
         exact = left_out <= unit * np.where(levelled, _ROUNDING, _TOLERANCE)
         # A kink spoils one piece, and noise its neighbours too.
-        spoilt = np.convolve(~exact, np.ones(5))[2:-2] >= 4
+        spoilt = np.convolve(np.pad(~exact, 2, "edge"), np.ones(5), "valid") >= 4
         noisy = levelled & spoilt & (left_out <= unit * self._noise)
         passed = (exact | noisy) & (change <= 8 * unit)
         moving = (change > 1e-10 * size * 2**level + _SMALLEST) | self._keep_flat

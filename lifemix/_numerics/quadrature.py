@@ -30,6 +30,9 @@ def _clenshaw_curtis(intervals: int) -> tuple[Array, Array]:
 # A rule that includes its ends cannot overlook a kink beside them, as Gauss's can.
 NODES, WEIGHTS = _clenshaw_curtis(32)
 COARSE_WEIGHTS = _clenshaw_curtis(16)[1]
+# At a kink the two rules may agree by chance, but hardly on the first moment as well.
+_GAP = WEIGHTS - np.insert(COARSE_WEIGHTS, np.arange(1, 17), 0)
+_GAPS = np.stack([_GAP, _GAP * (2 * NODES - 1)], axis=1)
 
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _CUBIC_WEIGHTS = _GAUSS_WEIGHTS * (5 * _GAUSS_NODES**3 - 3 * _GAUSS_NODES)
@@ -123,7 +126,7 @@ def integrate(
     for halvings in range(_MAX_HALVINGS + 1):
         values = integrand(start[:, None] + width[:, None] * NODES, index[:, None])
         fine = values @ WEIGHTS * width
-        gap = np.abs(fine - values[..., ::2] @ COARSE_WEIGHTS * width)
+        gap = np.abs(values @ _GAPS).max(axis=-1) * width
         size = (magnitude + gather(np.abs(fine)))[:, index]
         error_share = np.fmax.reduce(gap / size, axis=0)
         # At a kink one half improves. If neither does, the error is the integrand's noise.

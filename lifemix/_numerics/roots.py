@@ -52,7 +52,9 @@ def solve(
         above = np.where(np.isnan(residual), x > start, residual > 0)
         low, high = np.where(above, low, x), np.where(above, x, high)
         middle = _bisect(low, high)
-        stuck = (middle == low) | ((newton == x) & np.isfinite(slope))
+        # A step too short to move x ends the search, unless a wrong slope made it so.
+        nearby = size < 1 + _CLOSE * np.abs(target)
+        stuck = (middle == low) | ((newton == x) & np.isfinite(slope) & nearby)
         nearest = np.where(middle == np.finfo(float).max, high, x)
         root[index] = np.where(done, newton, nearest)
 

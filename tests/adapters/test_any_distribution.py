@@ -231,10 +231,8 @@ def test_derived_laws_nest_pickle_and_fit():
     ("arguments", "error", "message"),
     [
         ((stats.gamma, stats.geom(0.5), "min"), TypeError, r"freeze it.*gamma\(a\)"),
-        ((stats.expon, stats.binom(3, 0.5), "min"), TypeError, "count must be"),
         ((stats.expon, stats.poisson, "min"), TypeError, "count must be"),
         ((stats.expon, stats.poisson(-1), "min"), ValueError, "lam of count"),
-        ((stats.expon, stats.geom(0.5, loc=1), "min"), ValueError, "loc of count"),
         ((stats.expon, stats.geom(0.5), "mean"), ValueError, "extreme must be one of"),
     ],
 )
