@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Array, Real
+from .._typing import Array
 from .model import Model
 from .newton import Summits, climb
 from .scan import distinct
@@ -43,7 +43,7 @@ def try_edges(
     model = surface.model
     for _ in model.axes:
         point = summit.points[0]
-        inside: Real = ~model.at_edges(point).any(axis=1)
+        inside = ~np.any(model.at_edges(point), axis=1)
         spreads = _spread(summit.hessians[:, inside][:, :, inside])[0]
         trials: list[Array] = []
         held: list[Array] = []
@@ -75,7 +75,7 @@ def try_edges(
 
 def _spread(hessians: Array) -> Array:
     """Return rough standard errors of the coordinates; inf where there are none."""
-    known = np.isfinite(hessians).all(axis=(1, 2))
+    known = np.all(np.isfinite(hessians), axis=(1, 2))
     curvature, vectors = np.linalg.eigh(np.where(known[:, None, None], hessians, 0))
     variances = vectors**2 / np.maximum(np.abs(curvature), 1e-12)[:, None]
     return np.where(known[:, None], np.sqrt(variances.sum(axis=-1)), np.inf)

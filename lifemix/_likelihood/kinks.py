@@ -18,8 +18,9 @@ def is_kinked(surface: Surface, summit: Summits) -> bool:
     steps = STEP * np.array([1, 10])
     inside = np.minimum(point - model.low, model.high - point) > steps[-1]
     short, long = (np.diag(h) for h in hessians_at(surface, point, inside, steps))
-    # Across a kink it falls tenfold. The rest of the bound is for rounding.
-    allowed = 0.25 * np.abs(long) + 1e-3 * (1 + abs(summit.values[0]))
+    # Across a kink it falls tenfold, from about 1 / STEP. Noise in a formula does less.
+    noise = 0.005 / STEP + 1e-3 * abs(summit.values[0])
+    allowed = 0.25 * np.abs(long) + noise
     return bool((np.abs(short - long) > allowed).any())
 
 

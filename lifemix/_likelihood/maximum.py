@@ -100,7 +100,7 @@ class Maximum:
         if not moves:
             return []
         starts = np.tile(self.point, (len(moves), 1))
-        held = model.at_edges(starts).any(axis=-1)
+        held = np.any(model.at_edges(starts), axis=-1)
         for row, (axis, value) in enumerate(moves):
             starts[row, axis], held[row, axis] = value, True
         ends = climb(self.surface, starts, model.low, model.high, held, _TIE / 10, 30)
@@ -145,8 +145,10 @@ class Maximum:
                 "standard errors; use profile or bootstrap intervals"
             )
         if self.unidentified:
+            *others, last = self.unidentified
+            names = f"{', '.join(others)} and {last}" if others else last
             return (
-                f"the data do not identify {' and '.join(self.unidentified)} of {name}: "
+                f"the data do not identify {names} of {name}: "
                 "quite different values fit them equally well. Fix a parameter, or rely "
                 "on the profile intervals alone"
             )
@@ -175,7 +177,9 @@ class Maximum:
             else:
                 # Near a limit every law is much alike, so look well away from it.
                 middle = np.median(np.concatenate(axis.starts))
-                moves.append((i, middle if axis.limits[side] else (here + middle) / 2))
+                moves.append((i, middle))
+                if not axis.limits[side]:
+                    moves.append((i, (here + middle) / 2))
         return moves + [
             (i, value)
             for i in self.flat_axes

@@ -13,7 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._typing import Array, Real
+from .._typing import Array
 
 # Takes points of shape (starts, stencil, axes) and the indices of those starts.
 Objective: TypeAlias = Callable[[Array, Array], Array]
@@ -21,6 +21,8 @@ Objective: TypeAlias = Callable[[Array, Array], Array]
 # Balances truncation against rounding in a second difference: about EPS ** (1 / 4).
 STEP = 2e-4
 _MAX_RADIUS = 8.0
+# After a whole step this short, with this little to gain, the error is below STEP**2.
+_SHORT, _LITTLE = STEP / 3, 1e-5
 
 
 @dataclass
@@ -57,7 +59,7 @@ def climb(
     """Maximise from each row of `starts`, not moving the coordinates that are `held`."""
     points = starts.clip(low, high)
     held = held | np.zeros(points.shape, bool)
-    moving: Real = ~held.all(axis=0)
+    moving = ~np.all(held, axis=0)
     rows = np.arange(len(points))
     values, gradients, hessians = differentiate(
         objective, points, rows, low, high, moving
@@ -77,10 +79,13 @@ def climb(
         )
         trial = _advance(here, step, low, high)
         length = np.abs(trial - here).max(axis=1)
-        going = gain >= tolerance
+        # A short Newton step doubles the digits, and needs no checking.
+        short = np.where(gain < tolerance, STEP, _SHORT)
+        polished = (length < short) & (promise[rows] < _LITTLE)
+        if polished.any():
+            polished &= (gain == promise[rows]) & (trial == here + step).all(axis=1)
+        going = (gain >= tolerance) & ~polished
         if not going.all():
-            # A short last Newton step doubles the digits, and needs no checking.
-            polished = ~going & (promise[rows] < tolerance) & (length < STEP)
             points[rows[polished]] = trial[polished]
             values[rows[polished]] += gain[polished] / 2
             rows, trial = rows[going], trial[going]

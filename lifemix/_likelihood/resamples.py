@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .._numerics.blocks import BLOCK, slices
+from .._typing import Array
 from .blueprint import Blueprint
 from .edges import is_plain
 from .likelihood import Likelihood
@@ -21,6 +22,9 @@ from .search import LARGE, ROUGH_BINS, maximise, objective, settle
 from .surface import Surface, side_by_side
 
 _BATCH = 16 * BLOCK  # values in the resamples that climb together
+# Differences misplace a maximum by about 3e-9 times its Hessian's condition number. A
+# larger one than this means that the shared coordinates do not suit the resample.
+_SKEWED = 1e3
 
 
 @exploring
@@ -85,6 +89,7 @@ def _together(guide: Maximum, likelihoods: list[Likelihood]) -> list[Maximum | N
         side_by_side(model, likelihoods, owners), peaks, model.low, model.high
     )
     plain = (is_plain(model, summits) & model.smooth).tolist()
+    skewed = _is_skewed(summits.hessians) & has_one_start(model)
     values, _ = model.evaluate(summits.points)
     names = model.blueprint.names
     params = np.column_stack(np.broadcast_arrays(*(values[name] for name in names)))
@@ -93,7 +98,9 @@ def _together(guide: Maximum, likelihoods: list[Likelihood]) -> list[Maximum | N
     row = 0
     for likelihood, found in zip(likelihoods, scans, strict=True):
         surface, count = Surface(model, likelihood), len(found.peaks)
-        if count == 1 and plain[row]:
+        if skewed[row]:
+            maxima.append(None)
+        elif count == 1 and plain[row]:
             maximum = Maximum(
                 surface,
                 summits.points[row],
@@ -112,6 +119,11 @@ def _together(guide: Maximum, likelihoods: list[Likelihood]) -> list[Maximum | N
             maxima.append(_settled(surface, own, found, guide.method))
         row += count
     return maxima
+
+
+def _is_skewed(hessians: Array) -> Array:
+    curvatures = np.abs(np.linalg.eigvalsh(np.nan_to_num(hessians, posinf=0, neginf=0)))
+    return curvatures.max(axis=1) > _SKEWED * curvatures.min(axis=1)
 
 
 def _settled(

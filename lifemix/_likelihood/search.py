@@ -1,9 +1,7 @@
 """The global search: scan a profile, climb its peaks, then try the edges."""
 
-import importlib
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -56,8 +54,8 @@ def maximise(
         summits = finer.climb(best_trials(model, [finer.likelihood])[0])
         scanned = summits.points
     else:
-        (found,) = scan(model, [likelihood.binned(ROUGH_BINS)])
-        summits, scanned = finer.climb(found.peaks), found.points
+        (rough,) = scan(model, [likelihood.binned(ROUGH_BINS)])
+        summits, scanned = finer.climb(rough.peaks), rough.points
     yardstick = None
     if model.threshold_axis is not None:
         yardstick = clear_of_threshold(surface.binned(ROUGH_BINS), scanned)
@@ -127,9 +125,3 @@ def _highest(summits: Summits, size: int) -> Array:
     summits = summits[np.argsort(-summits.values, kind="stable")]
     margin = 1 + 1e-5 * size
     return distinct(summits.points[summits.values >= summits.values[0] - margin])[:3]
-
-
-def __getattr__(name: str) -> Any:
-    if name != "maximise_many":
-        raise AttributeError(name)
-    return importlib.import_module(".resamples", __package__).maximise_many

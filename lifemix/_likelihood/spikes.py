@@ -33,10 +33,10 @@ def touched_ends(surface: Surface, points: Array) -> Array:
     near = _TOUCHING * np.where(distance > 0, distance, marks.range)
     inward = np.maximum(near, 1e-8 * np.abs(extremes)) * [1, -1]
     _, law = model.evaluate(points[:, None, None])
-    outside, at, inside = law.logpdf(extremes + np.outer([-1, 0, 1], inward)).swapaxes(
-        0, 1
-    )
-    touched = ~(outside > -np.inf) & (at - inside > _STEEP)
+    ages = extremes + np.outer([-1, 0, 1e-4, 1], inward)
+    outside, at, beside, inside = law.logpdf(ages).swapaxes(0, 1)
+    # At a real maximum the failure lies beyond the mode, however near the end that is.
+    touched = ~(outside > -np.inf) & (at >= beside) & (at - inside > _STEEP)
     if "loc" in model.fixed and model.outline.starts_at_zero:
         touched[:, 0] = False  # that end cannot move
     return touched
@@ -57,7 +57,7 @@ def eligible(surface: Surface, summits: Summits, yardstick: Array | None) -> Arr
     A real maximum is not far below the `yardstick`, an ordinary point.
     """
     everything = np.ones(len(summits.values), bool)
-    spike = touched_ends(surface, summits.points).any(axis=1)
+    spike = np.any(touched_ends(surface, summits.points), axis=1)
     if yardstick is None:
         return everything if spike.all() else ~spike
     real = ~spike & summits.reached & (summits.values > surface(yardstick) - _REJECTED)

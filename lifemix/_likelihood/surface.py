@@ -1,9 +1,7 @@
 """The likelihood over the search's coordinates, for one data set or for many."""
 
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -69,9 +67,3 @@ def _padded(term: Term, likelihoods: Sequence[Likelihood]) -> Tally:
         tuple(np.concatenate(column)[index] for column in columns),
         np.concatenate([tally.weights for tally in tallies])[index] * real,
     )
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Maximum":
-        raise AttributeError(name)
-    return importlib.import_module(".maximum", __package__).Maximum

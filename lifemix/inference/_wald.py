@@ -32,8 +32,9 @@ def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
     if maximum.kinked or (room < 2 * step).any():
         return maximum.hessian
     near, far = hessians_at(maximum.surface, point, inside, np.array([step, 2 * step]))
-    refined = (4 * near - far) / 3
-    return refined if np.isfinite(refined).all() else maximum.hessian
+    # They differ if the longer steps reach a kink, or leave the support.
+    agree = np.abs(near - far).max() <= 0.01 * np.abs(near).max()
+    return (4 * near - far) / 3 if agree else maximum.hessian
 
 
 def coordinate_cov(maximum: Maximum) -> Array:

@@ -1,10 +1,11 @@
 """Ranking families, and carrying on past those that cannot be fitted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from lifemix import compare
+from lifemix import LifemixWarning, compare, fit
 
 from ..definitions import COMPOUNDS
 from ..support import BEARINGS, assert_close
@@ -46,3 +47,54 @@ def test_compare_lists_what_it_cannot_fit():
     assert "AICc" in compare([1, 2, 5]).skipped["weibull_min"]
     with pytest.raises(ValueError, match="criterion must be one of"):
         compare(BEARINGS, criterion="dic")
+
+
+def test_all_adds_six_families_to_the_default_list():
+    usual, everything = (
+        set(compare(BEARINGS, families).to_dict()["family"])
+        for families in (None, "all")
+    )
+    assert len(usual) == 13
+    assert everything - usual == {
+        *("gamma", "fisk", "gompertz", "fatiguelife", "norm", "gumbel_l")
+    }
+    with pytest.raises(ValueError, match="or \"all\", got 'gamma'"):
+        compare(BEARINGS, "gamma")
+
+
+def test_finished_fits_are_ranked_beside_families():
+    three = fit(stats.weibull_min, BEARINGS[::-1], threshold=True)
+    rayleigh = fit(stats.weibull_min, BEARINGS, fixed={"c": 2})
+    ranking = compare(BEARINGS, [three, stats.weibull_min, rayleigh])
+    frame = pd.DataFrame(ranking.to_dict())
+    assert list(frame)[:4] == ["family", "k", "loglik", "aicc"]
+    assert dict(zip(frame["family"], frame["k"], strict=True)) == {
+        "weibull_min (c=2)": 1,
+        "weibull_min": 2,
+        "weibull_min (threshold)": 3,
+    }
+    assert ranking[0] is rayleigh
+    assert_close(frame["delta"], [result.aicc - rayleigh.aicc for result in ranking])
+    freed = compare(BEARINGS, [stats.weibull_min], threshold=True)
+    assert_close(freed[0].loglik, three.loglik)
+    with pytest.raises(ValueError, match="position 1 is of other data"):
+        compare(BEARINGS, [stats.expon, three], failed=BEARINGS < 100)
+
+
+def test_an_unbounded_likelihood_gets_no_rank():
+    data = [500, 600, 700, 800, 1500, 4000]
+    with pytest.warns(LifemixWarning, match="no interior maximum"):
+        spike = fit(stats.weibull_min, data, threshold=True)
+    ranking = compare(data, [spike, stats.weibull_min, stats.expon], threshold=True)
+    assert spike.aic < ranking[0].aic
+    assert [result.family.name for result in ranking] == ["expon"]
+    assert ranking.weights == [1]
+    assert list(ranking.skipped) == ["weibull_min (threshold)", "weibull_min"]
+    assert all("no interior maximum" in reason for reason in ranking.skipped.values())
+
+
+def test_a_ranking_in_a_notebook_escapes_a_name():
+    marked = type(stats.expon)(a=0.0, name="<b>mine</b>")
+    html = compare(BEARINGS, [marked])._repr_html_()
+    assert "<table>" in html
+    assert "&lt;b&gt;mine" in html

@@ -72,6 +72,24 @@ def test_every_spelling_gives_the_same_fit(data):
         ({"data": np.ma.masked_equal([1, 2, 3, 4], 2)}, "missing.*position 1"),
         ({"data": [1, 2, np.inf, 4]}, "finite.*position 2"),
         ({"data": [1, "n/a", 3, 4]}, "'n/a' at position 1"),
+        ({"data": ["150", "340", "1,200", "9"]}, "'1,200' at position 2"),
+        ({"data": [1, "2", 3, 4]}, "the text '2' at position 1.*convert"),
+        ({"data": ["2020-01-05"] * 4}, "subtract the start"),
+        ({"upper": [1, 2, np.nan, 4]}, "use inf for a survivor.*position 2"),
+        ({"data": [np.nan, 2, 3, 4], "upper": [1, 2, 3, 4]}, "use 0 or -inf"),
+        ({"entry": [0, np.nan, 0, 0]}, "use 0 for a unit.*position 1"),
+        ({"until": [9, 9, 9, np.nan]}, "use inf.*position 3"),
+        ({"until": 3.5}, "until must not be before.*position 3"),
+        ({"until": 4, "failed": [1, 1, 1, 0]}, "until must be after.*position 3"),
+        ({"counts": [1, np.inf, 1, 1]}, "counts must be at most.*position 1"),
+        ({"counts": 0}, "counts must not all be 0"),
+        ({"failed": [0, 0, 0, 1]}, "only failure time, 4, is the largest"),
+        ({"method": "mps"}, "method must be one of 'mle', 'spacings'"),
+        ({"method": "spacings", "upper": [2, 3, 4, 5]}, "needs exact failure times"),
+        ({"method": "spacings", "counts": 1.5}, "needs whole counts"),
+        ({"method": "spacings", "entry": [0, 0, 1, 0]}, "needs the same entry"),
+        ({"family": stats.ksone}, "n of ksone is an integer"),
+        ({"family": stats.ksone, "fixed": {"n": 2.5}}, "fixed n must be whole"),
         ({"data": [1, -2, 3, -4]}, "negative.*position 1"),
         ({"data": [1, 0, 3, 4]}, "exactly 0, at position 1.*unbounded.*left-censored"),
         ({"data": np.ones((4, 2))}, "one column"),
@@ -111,8 +129,30 @@ def test_bad_data(change, message):
 def test_wrong_kinds_of_argument():
     with pytest.raises(TypeError, match="unfrozen"):
         fit(stats.weibull_min(2), TIME)
-    with pytest.raises(TypeError, match="divide a duration"):
-        fit(stats.weibull_min, pd.to_timedelta(TIME, "h"))
+    with pytest.raises(TypeError, match=r"fixed=\{'loc': 100\}"):
+        fit(stats.weibull_min, TIME, threshold=100)
+
+
+DURATIONS = pd.to_timedelta(TIME, "h")
+DATES = pd.Timestamp("2020-01-01") + DURATIONS
+
+
+@pytest.mark.parametrize(
+    ("column", "advice"),
+    [
+        (DURATIONS, "divide a duration"),
+        (list(DURATIONS), "divide a duration"),
+        (np.array([np.timedelta64(t, "h") for t in TIME], object), "divide a duration"),
+        (DATES, "subtract the start"),
+        (pd.Series(DATES.tz_localize("UTC")), "subtract the start"),
+        (list(DATES.date), "subtract the start"),
+    ],
+)
+def test_durations_and_dates_are_refused(column, advice):
+    with pytest.raises(TypeError, match=advice):
+        fit(stats.weibull_min, column)
+    with pytest.raises(TypeError, match=advice):
+        fit(stats.weibull_min, TIME, entry=column)
 
 
 def test_the_suggested_cure_for_a_zero_works():

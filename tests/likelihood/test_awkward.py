@@ -1,0 +1,171 @@
+"""Spikes, kinks, rare failures, ridges, and families that say little of themselves."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix import LifemixWarning, fit
+from lifemix.distributions._domains import shape_domains
+
+from ..support import BEARINGS, assert_close
+from .test_truncation import simplex_maximum
+
+STRENGTHS = np.array([31, 38, 42, 45, 47, 50, 53, 57, 62, 74])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("family", [stats.genextreme, stats.pearson3])
+def test_a_regular_maximum_beats_a_spike_at_either_end(family, sign):
+    data = sign * STRENGTHS
+    result = fit(family, data)
+    assert result.converged
+    nearby = family.fit(data, 0.2 * sign, loc=data.mean(), scale=data.std())
+    assert_close(list(result.params.values()), nearby, 2e-3)
+
+
+@pytest.mark.parametrize(
+    ("dist", "end"),
+    [
+        (stats.genpareto(-2), "last"),
+        (stats.beta(2, 0.4), "last"),
+        (stats.pearson3(3), "first"),
+        (stats.pearson3(-3), "last"),
+        (stats.weibull_max(0.5), "last"),
+    ],
+)
+def test_a_likelihood_that_has_only_a_spike(dist, end):
+    data = dist.ppf((np.arange(25) + 1) / 26)
+    with pytest.warns(LifemixWarning, match=f"no interior maximum.*the {end} failure"):
+        assert not fit(dist.dist, data).converged
+    cured = fit(dist.dist, data, method="spacings")
+    assert_close(list(cured.params.values()), [*dist.args, 0, 1], 1e-3, 1e-3)
+
+
+def test_a_finite_density_at_the_threshold_needs_no_warning():
+    result = fit(stats.expon, BEARINGS, threshold=True)
+    first = BEARINGS.min()
+    assert_close(list(result.params.values()), [first, BEARINGS.mean() - first], 1e-6)
+    assert result.converged
+
+
+def test_a_pareto_holds_loc_unless_asked():
+    data = np.array([4, 5, 6, 7, 9])
+    result = fit(stats.pareto, data)
+    assert result.fixed == {"loc": 0}
+    assert_close(
+        list(result.params.values()), [1 / np.log(data / 4).mean(), 0, 4], 1e-6
+    )
+    assert fit(stats.pareto, data, threshold=True).fixed == {}
+
+
+@pytest.mark.parametrize("survivors", [2e4, 1e9, 1e14])
+def test_a_lomax_with_rare_failures(survivors):
+    times = np.array([1, 3, 10, 30, 100, 300])
+
+    def loglik(c, scale):
+        failures = np.log(c / scale) - (c + 1) * np.log1p(times / scale)
+        return failures.sum() - survivors * c * np.log1p(1000 / scale)
+
+    (c, scale), best = simplex_maximum(loglik, [1 / survivors, 1])
+    result = fit(
+        stats.lomax, [*times, 1000], failed=[1] * 6 + [0], counts=[1] * 6 + [survivors]
+    )
+    assert_close(list(result.params.values()), [c, 0, scale], 1e-4)
+    assert_close(result.loglik, best, 1e-10)
+
+
+@pytest.mark.parametrize("outlier", [-1e4, 1e4])
+def test_a_gross_outlier_is_within_reach(outlier):
+    data = np.append(np.random.default_rng(0).standard_normal(5000), outlier)
+    result = fit(stats.norm, data)
+    assert_close(list(result.params.values()), [data.mean(), data.std()], 1e-5)
+
+
+def test_an_edge_that_cuts_the_search_short_is_no_convergence():
+    with pytest.warns(LifemixWarning, match="did not converge"):
+        assert not fit(stats.weibull_min, 1e10 + STRENGTHS).converged
+
+
+@pytest.mark.parametrize("size", [21, 501])
+def test_a_kinked_likelihood(size):
+    data = np.random.default_rng(size).laplace(3, 2, size)
+    with pytest.warns(LifemixWarning, match="kink"):
+        result = fit(stats.laplace, data)
+    median = np.median(data)
+    assert_close(
+        list(result.params.values()), [median, np.abs(data - median).mean()], 1e-5
+    )
+    assert result.converged
+    assert np.isnan(list(result.stderr.values())).all()
+
+
+@pytest.mark.parametrize("family", [stats.weibull_min, stats.lognorm, stats.lomax])
+def test_a_single_inspection_identifies_no_shape(family):
+    with pytest.warns(LifemixWarning, match=f"not identify {family.shapes} and scale"):
+        result = fit(family, [0, 100], upper=[100, np.inf], counts=[5, 95])
+    assert_close(result.dist.cdf(100), 0.05, 1e-5)
+    assert np.isnan(list(result.stderr.values())).all()
+
+
+def test_failures_in_the_last_readout_alone_identify_no_shape():
+    with pytest.warns(LifemixWarning, match="not identify c of"):
+        fit(stats.weibull_min, [500, 1000], upper=[1000, np.inf], counts=[2, 75])
+
+
+def users(valid, shapes):
+    hooks = {"_argcheck": lambda self, *shapes: valid(*shapes)}
+    return type("Users", (stats.rv_continuous,), hooks)(a=0, shapes=shapes)
+
+
+@pytest.mark.parametrize(
+    ("valid", "expected"),
+    [
+        (lambda a: a > -0.5, ["-0.5 < a < inf"]),
+        (lambda a: (a >= 2.125) & (a < 1234), ["2.125 <= a < 1234"]),
+        (lambda a: a < -3, ["-inf < a < -3"]),
+        (lambda a: a != 0, ["-inf < a < inf"]),
+        (lambda a, b: (a > 1) & (abs(b) <= 1), ["1 < a < inf", "-1 <= b <= 1"]),
+    ],
+)
+def test_a_users_domain_is_found(valid, expected):
+    family = users(valid, ", ".join("ab"[: len(expected)]))
+    assert list(map(str, shape_domains(family))) == expected
+
+
+def test_a_users_integer_or_impossible_shape_is_refused():
+    with pytest.raises(ValueError, match="is an integer: fix it"):
+        fit(users(lambda a: (a >= 1) & (a % 1 == 0), "a"), BEARINGS)
+    with pytest.raises(ValueError, match="no valid shapes"):
+        fit(users(lambda a: a != a, "a"), BEARINGS)
+
+
+def test_a_users_shape_may_be_negative():
+    class Pareto(stats.rv_continuous):
+        def _argcheck(self, xi):
+            return xi > -0.5
+
+        def _get_support(self, xi):
+            return stats.genpareto.support(xi)
+
+        def _pdf(self, x, xi):
+            return stats.genpareto.pdf(x, xi)
+
+        def _cdf(self, x, xi):
+            return stats.genpareto.cdf(x, xi)
+
+    data = stats.genpareto(-0.3, scale=10).ppf((np.arange(60) + 0.5) / 60)
+    expected = stats.genpareto.fit(data, -0.3, floc=0, scale=10)
+    assert_close(list(fit(Pareto(a=0), data).params.values()), expected, 1e-3)
+
+
+def test_a_subclass_is_fitted_through_its_own_hooks():
+    class Rayleigh(type(lifemix.poisson_weibull_min)):
+        def _pdf(self, x, lam, c):
+            return 2 * x * np.exp(-x * x)
+
+        def _logpdf(self, x, lam, c):
+            return np.log(2 * x) - x * x
+
+    result = fit(Rayleigh(a=0.0, name="mine"), BEARINGS, fixed={"lam": 1, "c": 1})
+    assert_close(result.params["scale"], np.mean(BEARINGS**2) ** 0.5, 1e-6)

@@ -1,0 +1,66 @@
+"""Resamples that are refitted in lock step get the answers of separate fits."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import lifemix
+from lifemix._likelihood.observations import observe
+from lifemix._likelihood.resamples import maximise_many
+from lifemix._likelihood.search import maximise
+from lifemix.distributions._blueprints import blueprint
+
+from ..support import assert_close
+
+
+def resample(scheme, rng):
+    life = 10 * rng.weibull(1.5, 5 if scheme == "scant" else 40)
+    if scheme == "inspected":
+        return observe(life // 4 * 4, upper=life // 4 * 4 + 4)
+    if scheme == "truncated":
+        return observe(life, entry=life * rng.random(40) / 3, until=life + 20)
+    end = 6 if scheme == "scant" else 20 * rng.random(40)
+    return observe(np.minimum(life, end), life <= end)
+
+
+@pytest.mark.parametrize(
+    ("family", "scheme", "method"),
+    [
+        (stats.weibull_min, "censored", "mle"),
+        (stats.weibull_min, "censored", "spacings"),
+        (stats.weibull_min, "scant", "mle"),
+        (stats.lognorm, "truncated", "mle"),
+        (stats.gamma, "inspected", "mle"),
+        (stats.norm, "censored", "mle"),
+        (stats.lomax, "scant", "mle"),
+        (stats.pareto, "censored", "mle"),
+        (lifemix.geometric_weibull_min, "censored", "mle"),
+    ],
+)
+def test_the_answers_are_those_of_separate_fits(family, scheme, method):
+    rng, plan = np.random.default_rng(0), blueprint(family)
+    fixed = {} if family is stats.norm else {"loc": 0.0}
+    datasets = [resample(scheme, rng) for _ in range(16)]
+    maxima = maximise_many(plan, datasets, fixed, method)
+    assert (None in maxima) == (scheme == "scant")
+    for data, together in zip(datasets, maxima, strict=True):
+        if together is None:
+            with pytest.raises(ValueError, match="no failures|too few"):
+                maximise(plan, data, fixed, method)
+            continue
+        alone = maximise(plan, data, fixed, method)
+        assert together.edges == alone.edges
+        assert_close(together.loglik, alone.loglik, 0, 1e-7)
+        assert_close(list(together.params.values()), list(alone.params.values()), 1e-4)
+
+
+def test_resamples_share_their_calls_of_the_law():
+    plan, calls = blueprint(stats.weibull_min), []
+    counted = replace(plan, law=lambda c: calls.append(c) or plan.law(c))
+    rng = np.random.default_rng(1)
+    maximise_many(
+        counted, [resample("censored", rng) for _ in range(100)], {"loc": 0.0}
+    )
+    assert 0 < len(calls) < 50
