@@ -1,6 +1,12 @@
-"""How often intervals cover, and how often the test of fit rejects the true family."""
+"""How often intervals cover, and how often the test of fit rejects the true family.
+
+Each trial has its own seed, so a study that is cut short is the start of the whole one.
+"""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,18 +16,43 @@ from lifemix._runtime.cautions import held_warnings
 
 from ..inference.recordings import SCHEMES, record
 
-WEIBULL = stats.weibull_min(1.5)
+WEIBULL, PARETO = stats.weibull_min(1.5), stats.pareto(2)
+COMPOUND = lifemix.geometric_weibull_min(0.3, 1.5)
 RESAMPLES = 199
+TEST_RESAMPLES = 39  # so that a p-value can be 5% exactly
+
+
+class Study(NamedTuple):
+    """`trial` takes a generator, and returns some chances or outcomes by name."""
+
+    title: str
+    trial: Callable
+    trials: int
+
+    def outcome(self, number):
+        with held_warnings():
+            return self.trial(np.random.default_rng([number, *self.title.encode()]))
+
+    def report(self, outcomes):
+        print(f"{self.title}, {len(outcomes)} trials")
+        by_name = defaultdict(list)
+        for outcome in outcomes:
+            for name, values in outcome.items():
+                by_name[name].append(values)
+        for name, rows in by_name.items():
+            rows = np.array(rows, float)
+            shares = "  ".join(f"{mean:6.1%}" for mean in rows.mean(axis=0))
+            print(f"  {name:<26}{shares}   +-{stats.sem(rows).max():.1%}", flush=True)
 
 
 def ended_at(share, size):
     """Return a maker of life tests that stop when that `share` should have failed."""
 
-    def study(truth, rng):
+    def data(truth, rng):
         life, end = truth.rvs(size, rng), truth.ppf(share)
         return {"data": np.minimum(life, end), "failed": life <= end}
 
-    return study
+    return data
 
 
 def inspected(truth, rng):
@@ -30,94 +61,100 @@ def inspected(truth, rng):
     return {"data": visits[:-1], "upper": visits[1:], "counts": counts}
 
 
-def fits(truth, study, trials, rng):
-    """Yield fits to fresh studies, leaving out those with fewer than two failures."""
-    with held_warnings():
-        while trials:
-            data = study(truth, rng)
-            if np.sum(data.get("failed", 2)) >= 2:
-                trials -= 1
-                yield lifemix.fit(truth.dist, **data, fixed={"loc": 0})
+def fresh_fit(truth, make, rng):
+    """Return the fit to new data, drawn again if they have fewer than two failures."""
+    while np.sum((data := make(truth, rng)).get("failed", 2)) < 2:
+        pass
+    return lifemix.fit(truth.dist, **data)
 
 
-def report(title, outcomes):
-    print(title)
-    for key, values in outcomes.items():
-        means = np.atleast_1d(np.mean(values, axis=0))
-        error = np.max(stats.sem(np.array(values, float)))
-        shares = "  ".join(f"{mean:6.1%}" for mean in means)
-        print(
-            f"  {key:<28}{shares}   ({len(values)} trials, +-{error:.1%})", flush=True
-        )
+def covered(truth, make, methods, rng):
+    result, outcome = fresh_fit(truth, make, rng), {}
+    values = [truth.args[-1], 1, truth.ppf(0.1), 0.5]
+    for method in methods:
+        options = {"method": method, "n_resamples": RESAMPLES, "rng": rng}
+        intervals = [
+            *list(result.confidence_interval(**options).values())[-2:],
+            result.quantile_interval(0.1, **options),
+            result.sf_interval(truth.median(), **options),
+        ]
+        pairs = zip(intervals, values, strict=True)
+        outcome[method] = [low <= value <= high for (low, high), value in pairs]
+    return outcome
+
+
+def predicted(failures, size, rng):
+    """Return each bound's exact chance of holding, which is less noisy than a draw."""
+    result, outcome = fresh_fit(WEIBULL, ended_at(failures / size, size), rng), {}
+    end = WEIBULL.ppf(failures / size)
+    survivors = int(result.data.counts[result.data.survived].sum()) or 1
+    count = stats.binom(survivors, 1 - WEIBULL.sf(1.5 * end) / WEIBULL.sf(end))
+
+    def none_fail_within(time):
+        return (WEIBULL.sf(end + time) / WEIBULL.sf(end)) ** survivors
+
+    for kind in ("calibrated", "plug-in"):
+        options = {
+            "confidence_level": 0.9,
+            "calibrate": kind == "calibrated",
+            "n_resamples": RESAMPLES,
+            "rng": rng,
+        }
+        low, high = result.prediction_interval(**options)
+        outcome[f"new life, {kind}"] = [WEIBULL.sf(low), WEIBULL.cdf(high)]
+        low, high = result.prediction_interval(n=survivors, age=end, **options)
+        outcome[f"next failure, {kind}"] = [
+            none_fail_within(low),
+            1 - none_fail_within(high),
+        ]
+        ahead = result.forecast(end / 2, ages=end, counts=survivors, **options)
+        outcome[f"forecast, {kind}"] = [count.sf(ahead.low - 1), count.cdf(ahead.high)]
+    return outcome
+
+
+def rejected(scheme, truth, rng):
+    result = lifemix.fit(stats.weibull_min, **record(scheme, truth, 300, rng))
+    test = result.goodness_of_fit(n_resamples=TEST_RESAMPLES, rng=rng)
+    return {"rejected": [test.pvalue <= 0.05]}
+
+
+FAST, BOOTSTRAP = ("profile", "wald"), ("bootstrap",)
+CONFIDENCE = [
+    Study(f"{title}: {', '.join(methods)}", partial(covered, truth, make, methods), n)
+    for title, truth, make, counts in (
+        ("Weibull, 30 units, 24 failures", WEIBULL, ended_at(0.8, 30), (1000, 400)),
+        ("Weibull, 30 units, 4 inspections", WEIBULL, inspected, (1000, 400)),
+        ("Weibull, 1000 units, 5 failures", WEIBULL, ended_at(0.005, 1000), (600, 200)),
+        ("Pareto, 30 units, 24 failures", PARETO, ended_at(0.8, 30), (400, 40)),
+        ("Compound, 100 units, 80 failures", COMPOUND, ended_at(0.8, 100), (200, 0)),
+    )
+    for methods, n in zip((FAST, BOOTSTRAP), counts, strict=True)
+    if n
+]
+PREDICTION = [
+    Study(f"{size} units, {failures} failures", partial(predicted, failures, size), 300)
+    for failures, size in ((3, 1000), (10, 1000), (10, 20), (30, 60))
+]
+REJECTION = [
+    Study(f"{scheme}, {truth.dist.name}", partial(rejected, scheme, truth), trials)
+    for scheme in SCHEMES
+    for truth, trials in ((stats.weibull_min(2), 400), (stats.lognorm(0.55), 50))
+]
+
+
+def run(heading, studies):
+    print(f"\n{heading}")
+    for study in studies:
+        study.report([study.outcome(number) for number in range(study.trials)])
 
 
 def confidence_coverage():
-    print("\nCoverage of 95% intervals: shape, scale, B10 life, survival at the median")
-    compound = lifemix.geometric_weibull_min(0.3, 1.5)
-    for title, truth, study, trials, bootstraps in (
-        ("30 units, 24 failures", WEIBULL, ended_at(0.8, 30), 500, 300),
-        ("30 units, 4 inspections", WEIBULL, inspected, 500, 300),
-        ("1000 units, 5 failures", WEIBULL, ended_at(0.005, 1000), 500, 300),
-        ("30 units, 24 failures", stats.pareto(2), ended_at(0.8, 30), 300, 50),
-        ("100 units, 80 failures", compound, ended_at(0.8, 100), 200, 0),
-    ):
-        outcomes, rng = defaultdict(list), np.random.default_rng(0)
-        values = [truth.args[-1], 1, truth.ppf(0.1), 0.5]
-        for trial, result in enumerate(fits(truth, study, trials, rng)):
-            for method in ["profile", "wald"] + ["bootstrap"] * (trial < bootstraps):
-                by_name = result.confidence_interval(
-                    method=method, n_resamples=RESAMPLES, rng=trial
-                )
-                intervals = list(by_name.values())[-2:]
-                if method != "bootstrap":  # each would need its own refits
-                    intervals += [
-                        result.quantile_interval(0.1, method=method),
-                        result.sf_interval(truth.median(), method=method),
-                    ]
-                pairs = zip(intervals, values, strict=False)
-                outcomes[method].append([low <= x <= high for (low, high), x in pairs])
-        report(f"{truth.dist.name}, {title}", outcomes)
+    run("95% intervals: shape, scale, B10 life, survival at the median", CONFIDENCE)
 
 
-def prediction_coverage(trials=200):
-    """Average each bound's exact chance of holding, which is less noisy than a draw."""
-    print("\nCoverage of one-sided 95% prediction bounds: lower, upper")
-    for failures, size in ((3, 1000), (10, 1000), (10, 20), (30, 60)):
-        outcomes, rng = defaultdict(list), np.random.default_rng(0)
-        end = WEIBULL.ppf(failures / size)
-        for result in fits(WEIBULL, ended_at(failures / size, size), trials, rng):
-            for kind in ("calibrated", "plug-in"):
-                options = {
-                    "confidence_level": 0.9,
-                    "calibrate": kind == "calibrated",
-                    "n_resamples": RESAMPLES,
-                    "rng": rng,
-                }
-                low, high = result.prediction_interval(**options)
-                outcomes[f"new life, {kind}"].append(
-                    [WEIBULL.sf(low), WEIBULL.cdf(high)]
-                )
-                # Units as old as the survivors, in a fleet of the size that was tested.
-                ahead = result.forecast(end / 2, ages=end, counts=size, **options)
-                count = stats.binom(size, 1 - WEIBULL.sf(1.5 * end) / WEIBULL.sf(end))
-                held = [count.sf(ahead.low - 1), count.cdf(ahead.high)]
-                outcomes[f"forecast, {kind}"].append(held)
-        report(f"Weibull, {size} units, {failures} failures", outcomes)
+def prediction_coverage():
+    run("One-sided 95% prediction bounds of a Weibull: lower, upper", PREDICTION)
 
 
-def rejection_rates(trials=200):
-    """Judge each study by the pooled resamples of all, which takes far fewer refits."""
-    print("\nRejections at 5% of the Weibull family, 300 units: true, and if lognormal")
-    for scheme in SCHEMES:
-        rng, rates = np.random.default_rng(0), []
-        for truth, count in ((stats.weibull_min(2), trials), (stats.lognorm(0.55), 20)):
-            tests = [
-                lifemix.fit(
-                    stats.weibull_min, **record(scheme, truth, 300, rng)
-                ).goodness_of_fit(n_resamples=4, rng=rng)
-                for _ in range(count)
-            ]
-            null = np.concatenate([test.null_distribution for test in tests])
-            critical = np.quantile(null, 0.95)
-            rates.append(np.mean([test.statistic > critical for test in tests]))
-        print(f"  {scheme:<24}{rates[0]:6.1%}{rates[1]:6.0%}", flush=True)
+def rejection_rates():
+    run("Rejections at 5% of the Weibull family, with 300 units", REJECTION)
