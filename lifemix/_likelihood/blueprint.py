@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from .._laws.law import Foreign, Law
+from .._runtime.locks import cached_property
 from .._typing import Array, Real
 from .axes import Axis, Shape, shape_axis
 

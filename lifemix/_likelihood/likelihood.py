@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.special import softplus
 from .._laws.law import CANCELLING, Law
 from .._numerics.blocks import BLOCK, slices
 from .._numerics.floats import trusted
+from .._runtime.locks import cached_property
 from .._typing import Array, Real
 from .observations import Observations
 from .tally import Tally, binned_spans

@@ -1,12 +1,12 @@
 """The highest point of a likelihood, and what may be wrong with it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from .._laws.law import Law
 from .._numerics.floats import HUGE, TINY
+from .._runtime.locks import cached_property
 from .._typing import Array
 from .model import exploring
 from .newton import climb

@@ -7,7 +7,7 @@ unit, and each is curved about as much as the others.
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, wraps
+from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from .._laws.law import Law
 from .._laws.scaled import Scaled
 from .._runtime.cautions import held_warnings
+from .._runtime.locks import cached_property
 from .._typing import Array, Real
 from .axes import Axis, log_odds_axis
 from .blueprint import Blueprint

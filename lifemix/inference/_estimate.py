@@ -1,7 +1,6 @@
 """What a fit found, and how it reads."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._likelihood.maximum import Maximum
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._runtime.cautions import held_warnings
+from .._runtime.locks import cached_property
 from .._runtime.printing import Printable, table
 from .._typing import Array, ContinuousFamily, FrozenDistribution
 from ..distributions._blueprints import blueprint

@@ -8,7 +8,7 @@ Efron's correction, in the order of their expected counts.
 
 import bisect
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ from .._runtime.checks import (
     require,
     whole_array,
 )
+from .._runtime.locks import cached_property
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array, FloatArray

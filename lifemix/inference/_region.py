@@ -7,7 +7,6 @@ is greatest in those. The survey scatters points over all of it, to start search
 
 import itertools
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,6 +17,7 @@ from .._likelihood.model import Model
 from .._likelihood.newton import differentiate
 from .._likelihood.spikes import touched_ends
 from .._likelihood.surface import Surface
+from .._runtime.locks import cached_property
 from .._typing import Array
 
 _BINS = 256  # values of each kind that stand in for large data

@@ -47,7 +47,7 @@ def test_the_answers_are_those_of_separate_fits(family, scheme, method):
     assert (None in maxima) == (scheme == "scant")
     for data, together in zip(datasets, maxima, strict=True):
         if together is None:
-            with pytest.raises(ValueError, match="no failures|too few"):
+            with pytest.raises(ValueError, match=r"no failures|too few"):
                 maximise(plan, data, fixed, method)
             continue
         alone = maximise(plan, data, fixed, method)

@@ -132,7 +132,7 @@ def test_no_failures_give_a_bound_if_only_the_scale_is_free():
         [500 * np.sqrt(10 / -np.log(0.05)), np.inf],
         1e-9,
     )
-    with pytest.raises(ValueError, match="no failures.*fixed"):
+    with pytest.raises(ValueError, match=r"no failures.*fixed"):
         fit(stats.weibull_min, **survivors)
     with pytest.raises(ValueError, match="no time at risk"):
         fit(stats.expon, **survivors, fixed={"loc": 600})
