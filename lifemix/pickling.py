@@ -67,7 +67,11 @@ def upgrade_sampler(state: dict[str, Any]) -> dict[str, Any]:
         (scheme,) = state["_job"].args
         given = type(scheme).__name__ == "_FromEnvelope"
         arguments["envelope"] = _revive(scheme.envelope) if given else None
-        arguments["given_bound"] = np.asarray(scheme.bound) if given else None
+        # Where all survived, it keeps its parent and its bound of 1, no longer the default.
+        all_kept = type(scheme).__name__ == "_FromParent" and np.all(scheme.bound == 1)
+        arguments["given_bound"] = (
+            np.asarray(scheme.bound) if given or all_kept else None
+        )
     return {"arguments": arguments, "tallies": tallies}
 
 

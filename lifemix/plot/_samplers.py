@@ -1,16 +1,28 @@
 """The samplers against the density and against each other."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._adapters.reading import single_law
-from .._typing import (
-    Array,
-)
+from .._laws.law import Law
+from .._typing import Array
 from ..sampling import SamplerValidation
-from ._canvas import Span, expect, finish, legend, panels, plain_log_ticks
+from ._canvas import (
+    Span,
+    ever_failing,
+    expect,
+    finish,
+    ink,
+    legend,
+    panels,
+    plain_log_ticks,
+)
+
+_Samples = dict[str, Array]
+_MARKERS = "os+x^vD"
 
 
 def samplers(
@@ -21,7 +33,8 @@ def samplers(
 ) -> Array:
     """Plot each sampler's histogram over the density, and their quantiles against each other.
 
-    The quantiles are set against composition's or, if it does not apply, the exact ones.
+    The quantiles are set against the witnesses' or, if there is none, the exact ones. If
+    some units never fail, they are the quantiles of those that do.
 
     Parameters
     ----------
@@ -38,71 +51,73 @@ def samplers(
     >>> import lifemix
     >>> validation = lifemix.validate_samplers(lifemix.poisson_weibull_max(2, 1.5), 2000)
     >>> lifemix.plot.samplers(validation)[1].get_xlabel()
-    'Quantile by composition'
+    'Quantile by construction'
     """
     expect("validation", validation, SamplerValidation, "validate_samplers")
     axes, law = panels(ax, 2), single_law(validation.dist)
-    left, right = axes
-    samples = {name: x[np.isfinite(x)] for name, x in validation.samples.items()}
-    samples = {name: x for name, x in samples.items() if len(x)}
-    size = len(samples["inversion"])
-    tail = min(max(0.002, 20 / size), 0.2)
-    shares = 1 / (1 + np.geomspace((1 - tail) / tail, tail / (1 - tail), 25))
+    drawn = {name: x for name, x in validation.samples.items() if len(x)}
     with np.errstate(all="ignore"):
         span = Span.of([law], 0.002)
-        x, edges = (
-            span.grid(400),
-            span.grid(int(np.clip(np.sqrt(size) / 4, 10, 50)) + 1),
-        )
-        # On a log axis, the density of the logarithm keeps areas true.
-        density, exact = law.pdf(x) * (x if span.log else 1), law.ppf(shares)
-    widths = np.diff(np.log(edges) if span.log else edges)
-    witness = "composition" in samples
-    reference = np.quantile(samples["composition"], shares) if witness else exact
-
-    bars = {
-        "exact": left.plot(
-            x,
-            np.where(np.isfinite(density), density, np.nan),
-            color="0.15",
-            linewidth=1,
-            zorder=3,
-        )[0]
-    }
-    points = {
-        "equality": right.plot(
-            reference[[0, -1]], reference[[0, -1]], color="0.15", linewidth=1
-        )[0]
-    }
-    tallest = 0.0
-    for i, (name, sample) in enumerate(samples.items()):
-        heights = np.histogram(sample, edges)[0] / len(sample) / widths
-        tallest = max(tallest, heights.max())
-        bars[f"{name}, p = {validation.pvalues[name]:.2g}"] = left.stairs(
-            heights, edges, color=f"C{i}"
-        )
-        if name != "composition":
-            pvalues = validation.composition_pvalues if witness else validation.pvalues
-            (points[f"{name}, p = {pvalues[name]:.2g}"],) = right.plot(
-                reference,
-                np.quantile(sample, shares),
-                "os+x^"[i % 5],
-                color=f"C{i}",
-                fillstyle="none",
-            )
-
-    span.apply(left)
-    left.set_ylim(0, 1.4 * tallest)
-    if span.log:
-        right.set(xscale="log", yscale="log")
-        for axis in (right.xaxis, right.yaxis):
-            plain_log_ticks(axis, reference[0], reference[-1])
-    finish(left, xlabel, "Density of the logarithm" if span.log else "Density")
-    finish(
-        right,
-        "Quantile by composition" if witness else "Exact quantile",
-        "Quantile by sampler",
-    )
-    legend(left, list(bars.values()), list(bars), loc="upper right")
-    legend(right, list(points.values()), list(points), loc="upper left")
+        _histograms(axes[0], validation, drawn, law, span)
+        _quantiles(axes[1], validation, drawn, law, span.log)
+    finish(axes[0], xlabel, "Density of the logarithm" if span.log else "Density")
     return axes
+
+
+def _histograms(
+    ax: Axes, validation: SamplerValidation, drawn: _Samples, law: Law, span: Span
+) -> None:
+    x = span.grid(400)
+    # On a log axis, the density of the logarithm keeps areas true.
+    density = law.pdf(x) * (x if span.log else 1)
+    density[~np.isfinite(density)] = np.nan
+    handles: list[Any] = ax.plot(x, density, color=ink(), linewidth=1, zorder=3)
+    labels, heights = ["exact"], [np.nanmedian(density)]
+    for i, (name, sample) in enumerate(drawn.items()):
+        bins = int(np.clip(np.sqrt(np.isfinite(sample).sum()) / 4, 10, 50))
+        edges = span.grid(bins + 1)
+        widths = np.diff(np.log(edges) if span.log else edges)
+        # Units that never fail count in the total, as they do in the density.
+        bars = (
+            np.histogram(sample[np.isfinite(sample)], edges)[0] / len(sample) / widths
+        )
+        handles.append(ax.stairs(bars, edges, color=f"C{i}"))
+        labels.append(f"{name}, p = {validation.pvalues[name]:.2g}")
+        # A sampler that is far off must not flatten the others.
+        heights.append(min(bars.max(), 2 * np.nanmax(density)))
+    span.apply(ax)
+    ax.set_ylim(0, (1.2 + 0.07 * len(labels)) * max(heights))
+    legend(ax, handles, labels, loc="upper right")
+
+
+def _quantiles(
+    ax: Axes, validation: SamplerValidation, drawn: _Samples, law: Law, log: bool
+) -> None:
+    failures = {name: x[np.isfinite(x)] for name, x in drawn.items()}
+    size = max(map(len, drawn.values()), default=0) * ever_failing(law)
+    tail = float(np.clip(20 / max(size, 1), 0.002, 0.2))
+    shares = 1 / (1 + np.geomspace((1 - tail) / tail, tail / (1 - tail), 25))
+    witnesses = [name for name in validation.witnesses if len(failures.get(name, ()))]
+    if witnesses:
+        pooled = np.concatenate([failures[name] for name in witnesses])
+        reference, pvalues = np.quantile(pooled, shares), validation.witness_pvalues
+        xlabel = f"Quantile by {' and '.join(witnesses)}"
+    else:
+        reference, pvalues = law.ppf(shares * ever_failing(law)), validation.pvalues
+        xlabel = "Exact quantile"
+
+    ends = reference[[0, -1]]
+    handles, labels = ax.plot(ends, ends, color=ink(), linewidth=1), ["equality"]
+    for i, (name, sample) in enumerate(failures.items()):
+        if len(sample) and name not in witnesses:
+            marker, quantiles = _MARKERS[i % len(_MARKERS)], np.quantile(sample, shares)
+            handles += ax.plot(
+                reference, quantiles, marker, color=f"C{i}", fillstyle="none"
+            )
+            labels.append(f"{name}, p = {pvalues.get(name, 0):.2g}")
+    if log:
+        ax.set(xscale="log", yscale="log")
+        for axis in (ax.xaxis, ax.yaxis):
+            plain_log_ticks(axis, *ends)
+    finish(ax, xlabel, "Quantile by sampler")
+    legend(ax, handles, labels, loc="upper left")

@@ -3,7 +3,8 @@
 from ._composition import CompositionSampler
 from ._inversion import InversionSampler
 from ._rejection import RejectionSampler
-from ._validation import SamplerValidation, validate_samplers
+from ._report import SamplerValidation
+from ._validation import validate_samplers
 
 __all__ = [
     "CompositionSampler",

@@ -1,91 +1,23 @@
 """Sampling by accepting some of an envelope's draws."""
 
-from dataclasses import dataclass
+import math
 from functools import partial
 
 import numpy as np
 
 from .._adapters.naming import keywords, spell
-from .._adapters.reading import continuous_law
-from .._laws.extreme import Extreme
-from .._laws.law import Law
-from .._numerics.blocks import WIDE_BLOCK
-from .._numerics.floats import EPS
-from .._numerics.parametrised import Parametrised
-from .._runtime.checks import MAX_DRAWS, finite_array, require
+from .._numerics.blocks import WIDE_BLOCK, slices
+from .._runtime.checks import MAX_DRAWS, finite_array
 from .._runtime.locks import ForkSafeLock
 from .._runtime.storage import stored_as
 from .._runtime.workers import draw_rows
-from .._typing import (
-    Array,
-    Dist,
-    Distribution,
-    Floats,
-    Real,
-    Seed,
-    Workers,
-)
-from ..distributions._origin import Survivors, as_extreme, as_survivors
-from ._sampler import NotApplicableError, Sampler
+from .._typing import Array, Distribution, Floats, Seed, Workers
+from ._sampler import Sampler
+from ._schemes import Scheme, scheme_for
 
 _TALLY = ForkSafeLock()
-
-
-class Scheme(Parametrised):
-    """A way to propose and accept, which takes `bound` proposals for each value."""
-
-    bound: Real
-
-    def accepted(self, rng: np.random.Generator, proposals: int) -> Array:
-        """Return the accepted values among some `proposals`, for scalar parameters."""
-        raise NotImplementedError
-
-
-class _FromTarget(Scheme):
-    def __init__(self, law: Extreme) -> None:
-        self.law, self.envelope, self.bound = law, law.target, law.count.mean()
-
-    def accepted(self, rng: np.random.Generator, proposals: int) -> Array:
-        # The density ratio depends on a proposal only through its uniform, so only
-        # those that are accepted need inverting.
-        u, height = rng.random((2, proposals))
-        kept = u.compress(height * self.bound < self.law.count.factor(u))
-        return (
-            self.envelope.ppf(kept)
-            if self.law.extreme == "min"
-            else self.envelope.isf(kept)
-        )
-
-
-class _FromParent(Scheme):
-    def __init__(self, origin: Survivors) -> None:
-        self.envelope, self.cutoff = origin.parent, origin.cutoff
-        self.bound = np.exp(origin.parent.cumulative_hazard(origin.cutoff))
-
-    def accepted(self, rng: np.random.Generator, proposals: int) -> Array:
-        lifetimes = self.envelope.sample(rng, (proposals,))
-        return lifetimes.compress(lifetimes > self.cutoff)
-
-
-@dataclass
-class _FromEnvelope(Scheme):
-    law: Law
-    envelope: Law
-    bound: Real
-
-    def accepted(self, rng: np.random.Generator, proposals: int) -> Array:
-        x = self.envelope.sample(rng, (proposals,))
-        log_envelope = self.envelope.logpdf(x)
-        ratio = np.exp(self.law.logpdf(x) - log_envelope)
-        # An exact bound is reached, and then rounding alone may pass it.
-        violated = ratio > self.bound * (1 + 1e-9 + 100 * EPS * np.abs(log_envelope))
-        if violated.any():
-            worst = np.argmax(np.where(violated, ratio, 0))
-            raise ValueError(
-                f"bound = {self.bound:.10g} is violated: at x = {x[worst]:.6g} the "
-                f"density is {ratio[worst]:.10g} times the envelope's"
-            )
-        return x.compress(rng.random(proposals) * self.bound < ratio)
+_WORTH_A_CALL = 2000  # values of one element; fewer are drawn with the other elements'
+_PATIENCE = 100  # bounds; by chance, so many proposals in a row fail once in e**100
 
 
 @stored_as("RejectionSampler")
@@ -93,7 +25,9 @@ class RejectionSampler(Sampler):
     """Draws from an envelope, and keeps each draw with the ratio of the densities.
 
     A compound defaults to its target as the envelope, with the exact bound. A residual
-    life defaults to keeping the survivors among draws from its parent.
+    life defaults to keeping the survivors among draws from its parent. A Weibull or a
+    Pareto that has few survivors, and `conditional_pareto`, get a Pareto envelope, which
+    takes at most two proposals a value at any age.
 
     Parameters
     ----------
@@ -150,8 +84,7 @@ class RejectionSampler(Sampler):
         return f"{type(self).__name__}({', '.join(parts)})"
 
     def _prepare(self) -> None:
-        with np.errstate(all="ignore"):
-            scheme = _scheme(self.dist, self.envelope, self.given_bound)
+        scheme = scheme_for(self.dist, self.envelope, self.given_bound)
         self._shape = scheme.shape
         self.bound = np.broadcast_to(scheme.bound, scheme.shape)[()]
         self._draws_per_row = float(np.sum(self.bound))
@@ -178,63 +111,62 @@ class RejectionSampler(Sampler):
         return draw_rows(self._job, shape, cost, self.rng, workers, progress, tally)
 
 
-def _scheme(dist: Dist, envelope: Dist, bound: Array | None) -> Scheme:
-    law = continuous_law(dist)
-    default: _FromTarget | _FromParent
-    if envelope is not None:
-        proposal = continuous_law(envelope, "envelope")
-        if bound is None:
-            raise ValueError(
-                "bound must be given with envelope: the most that pdf / envelope.pdf reaches"
-            )
-    else:
-        if extreme := as_extreme(law):
-            default = _FromTarget(extreme)
-        elif survivors := as_survivors(dist):
-            default = _FromParent(survivors)
-        else:
-            raise NotApplicableError(
-                "envelope and bound must be given, since dist is neither a compound "
-                "nor a residual life"
-            )
-        if bound is None:
-            return default
-        proposal = default.envelope
-
-    limit = bound[()]
-    require("bound", limit, limit >= 1, "be at least 1, as both densities have area 1")
-    (low, high), (outer_low, outer_high) = law.support(), proposal.support()
-    if np.any(outer_low > low + 4 * EPS * np.abs(np.nan_to_num(low))) or np.any(
-        outer_high < high
-    ):
-        raise ValueError(
-            f"envelope must cover the support of dist, ({low}, {high}), got "
-            f"({outer_low}, {outer_high})"
-        )
-    return _FromEnvelope(law, proposal, limit)
-
-
 def _reject(
     scheme: Scheme, rng: np.random.Generator, size: int
 ) -> tuple[Array, int, int]:
     """Return `size` values of each element, and the counts accepted and proposed."""
-    out = np.empty((size, scheme.elements().size))
-    accepted = proposed = 0
-    for i, column in enumerate(out.T):
-        element, filled, barren = scheme.take(i), 0, 0
-        while filled < size:
-            missing = size - filled
-            proposals = int(
-                min((missing + 2 * np.sqrt(missing)) * element.bound, WIDE_BLOCK)
-            )
-            values = element.accepted(rng, proposals)
-            column[filled : filled + len(values)] = values[:missing]
-            filled += len(values)
-            accepted, proposed = accepted + len(values), proposed + proposals
-            barren = 0 if len(values) else barren + proposals
-            if barren > 100 * element.bound:  # by chance, once in e**100
-                raise ValueError(
-                    f"bound = {element.bound:.6g} is violated where the envelope seldom "
-                    f"goes: none of {barren} proposals in a row was accepted"
-                )
+    elements = math.prod(scheme.shape)
+    out = np.empty((size, elements))
+    if size >= _WORTH_A_CALL or not scheme.shape:
+        tallies = [_fill(scheme.take(i), rng, column) for i, column in enumerate(out.T)]
+    else:
+        flat = out.reshape(-1)
+        tallies = [
+            _fill_each(scheme, np.arange(at.start, at.stop) % elements, rng, flat[at])
+            for at in slices(len(flat), WIDE_BLOCK)
+        ]
+    accepted, proposed = map(sum, zip(*tallies, strict=True))
     return out, accepted, proposed
+
+
+def _fill(scheme: Scheme, rng: np.random.Generator, out: Array) -> tuple[int, int]:
+    """Fill `out` from a scheme with scalar parameters, and return the two counts."""
+    accepted = proposed = barren = 0
+    while (missing := len(out) - accepted) > 0:
+        count = int(min((missing + 2 * np.sqrt(missing)) * scheme.bound, WIDE_BLOCK))
+        _, values = scheme.trial(rng, count)
+        out[accepted : accepted + len(values)] = values[:missing]
+        accepted, proposed = accepted + len(values), proposed + count
+        barren = 0 if len(values) else barren + count
+        _check_progress(barren, scheme.bound)
+    return accepted, proposed
+
+
+def _fill_each(
+    scheme: Scheme, elements: Array, rng: np.random.Generator, out: Array
+) -> tuple[int, int]:
+    """Fill `out` with a value of each of the `elements`, and return the two counts."""
+    scheme, waiting = scheme.take(elements), np.arange(len(out))
+    bounds = np.broadcast_to(scheme.bound, out.shape)
+    proposed = barren = 0
+    while len(waiting):
+        # As the easy elements finish, the others get more tries in a round.
+        tries = int(np.clip(bounds[waiting].mean(), 1, WIDE_BLOCK // len(waiting)))
+        kept, values = scheme.take(waiting.repeat(tries)).trial(
+            rng, len(waiting) * tries
+        )
+        row, column = np.divmod(np.flatnonzero(kept), tries)
+        first = np.diff(row, prepend=-1) > 0
+        out[waiting[row[first]]] = values[first]
+        waiting, barren = np.delete(waiting, row[first]), barren + tries
+        proposed += len(waiting) * tries + int(np.sum(column[first] + 1))
+        _check_progress(barren, bounds[waiting].min(initial=np.inf))
+    return len(out), proposed
+
+
+def _check_progress(barren: int, bound: float) -> None:
+    if barren > _PATIENCE * bound:
+        raise ValueError(
+            f"bound = {bound:.6g} is violated where the envelope seldom goes: none of "
+            f"{barren} proposals in a row was accepted"
+        )

@@ -280,3 +280,21 @@ def test_real_counts_and_no_failures():
     for function in (plot.fit, plot.probability):
         with pytest.raises(ValueError, match="result has no failures"):
             function(lifemix.fit(stats.expon, **survivors))
+
+
+def test_samplers_are_set_against_the_witness():
+    dist = lifemix.limited_failure(stats.weibull_min)(0.25, 2)
+    others = {"nothing": lambda rng, size: np.full(size, np.nan)}
+    validation = lifemix.validate_samplers(dist, 8000, rng=0, others=others)
+    with pyplot.style.context("dark_background"):
+        left, right = render(plot.samplers(validation))
+    assert np.mean(colors.to_rgb(left.lines[0].get_color())) > 0.5
+    assert right.get_xlabel() == "Quantile by construction"
+    assert any(text.startswith("construction") for text in legend_texts(left))
+    heights, edges, _ = left.patches[0].get_data()
+    assert_close(heights @ np.diff(edges), 0.25, 0.08)
+    witness, own = right.lines[4].get_data()
+    assert_close(witness[12], stats.weibull_min(2).median(), 0.08)
+    assert_close(own, witness, 0, 0.25)
+    _, right = plot.samplers(lifemix.validate_samplers(stats.norm, 100, rng=0))
+    assert right.get_xlabel() == "Exact quantile"

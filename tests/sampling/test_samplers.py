@@ -12,21 +12,23 @@ from lifemix import (
     validate_samplers,
 )
 from lifemix._laws.counts import Poisson
+from lifemix._laws.targets import Lomax
+from lifemix.sampling import _rejection
 
 from ..definitions import COMPOUNDS
-from ..support import ALPHA, SHAPES, assert_close, assert_follows, frozen
+from ..support import ALPHA, SHAPES, assert_close, assert_follows, assert_rate, frozen
 
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_every_sampler_that_applies(name):
     dist = frozen(name, loc=2, scale=3)
     validation = validate_samplers(dist, 50_000, alpha=ALPHA, rng=0)
-    expected = 3 if name in COMPOUNDS else 2 if "conditional" in name else 1
+    ours = 3 if name in COMPOUNDS else 2 if "conditional" in name else 1
     assert validation.passed
-    assert len(validation.samples) == len(validation.pvalues) == expected
+    assert list(validation.pvalues)[ours:] == ["rvs", *validation.witnesses]
     for sample in validation.samples.values():
         assert_follows(sample, dist.cdf)
-    assert ("acceptance rate" in str(validation)) == (expected > 1)
+    assert ("acceptance rate" in str(validation)) == (ours > 1)
 
 
 @pytest.mark.parametrize(
@@ -102,6 +104,62 @@ def test_exact_bounds():
         assert_close(sampler.acceptance_rate, probability, 0.015)
 
 
+@pytest.mark.parametrize(("c", "age"), [(2, 30), (2, 1.8), (0.3, 1e4), (1, 5), (40, 9)])
+def test_rejection_serves_an_old_weibull(c, age):
+    sampler = RejectionSampler(lifemix.conditional_weibull(c, 1, age, scale=3), rng=0)
+    spent = float(age) ** c * np.expm1(c * np.log1p(sampler.rvs(50_000) / 3 / age))
+    assert_follows(spent, stats.expon.cdf)
+    assert sampler.bound < 1.2
+    assert_close(sampler.acceptance_rate, sampler.acceptance_probability, 0.01)
+
+
+def test_rejection_of_a_pareto_uses_no_quantile(monkeypatch):
+    for formula in ("_from_cumulative", "_from_log_cumulative"):
+        monkeypatch.setattr(Lomax, formula, None)
+    sampler = RejectionSampler(lifemix.conditional_pareto(3, 10, loc=10), rng=0)
+    assert_follows(sampler.rvs(50_000), stats.pareto(3, scale=10).cdf)
+    assert_close(sampler.acceptance_rate, 0.5, 0.015)
+    draws = RejectionSampler(lifemix.conditional_pareto(0.002, 1), rng=0).rvs(50_000)
+    assert_rate(np.isinf(draws).sum(), 50_000, np.finfo(float).max ** -0.002)
+
+
+@pytest.mark.parametrize("given", [{}, {"envelope": stats.expon, "bound": 1.2}])
+def test_rejection_with_units_that_never_fail(given):
+    dist = lifemix.limited_failure(stats.weibull_min)(0.4, 2)
+    sampler = RejectionSampler(dist, rng=0, **given)
+    draws = sampler.rvs(50_000)
+    assert_rate(np.isinf(draws).sum(), 50_000, 0.6)
+    assert_follows(draws[draws < np.inf], stats.weibull_min(2).cdf)
+    assert_close(sampler.acceptance_rate, sampler.acceptance_probability, 0.01)
+
+
+SPREAD = np.random.default_rng(0).random(70_000)
+
+
+@pytest.mark.parametrize(
+    ("dist", "given"),
+    [
+        (lifemix.poisson_lomax_max(30 * SPREAD**4, 1 + SPREAD), {}),
+        (lifemix.conditional_weibull(2, 1, np.maximum(30 * SPREAD**3 - 0.1, 0)), {}),
+        (lifemix.conditional_pareto(2, 1 + SPREAD), {}),
+        (stats.norm(0, 1 + SPREAD), {"envelope": stats.cauchy, "bound": 3 + SPREAD}),
+    ],
+)
+def test_rejection_draws_all_elements_at_once(dist, given, monkeypatch):
+    monkeypatch.setattr(_rejection, "_fill", None)
+    sampler = RejectionSampler(dist, rng=0, **given)
+    assert_follows(dist.cdf(sampler.rvs()), stats.uniform.cdf)
+    assert_close(sampler.acceptance_rate, 1 / sampler.bound.mean(), 0.03)
+
+
+def test_a_wrong_bound_is_noticed_in_one_element():
+    for means, message in (([0, 1], r"bound = 2 is violated"), ([0, 50], "seldom")):
+        with pytest.raises(ValueError, match=message):
+            RejectionSampler(
+                stats.norm(means), envelope=stats.norm, bound=[3, 2], rng=0
+            ).rvs(100)
+
+
 def test_any_envelope():
     tight = np.sqrt(2 * np.e / np.pi)
     sampler = RejectionSampler(stats.norm, envelope=stats.laplace, bound=tight, rng=0)
@@ -134,6 +192,8 @@ def test_any_envelope():
         (lambda: InversionSampler(stats.norm).rvs(-1), "size must be at least 0"),
         (lambda: InversionSampler(lifemix.invgauss3(-1)), "invalid shapes"),
         (lambda: validate_samplers(stats.norm([0, 1])), "scalar parameters"),
+        (lambda: validate_samplers(stats.levy_stable(1.5, 0)), "size must be at most"),
+        (lambda: validate_samplers(stats.norm, max_draws=0), "max_draws must be pos"),
     ],
 )
 def test_bad_arguments(build, message):
@@ -150,8 +210,8 @@ def test_the_limit_on_draws_is_adjustable(kind):
 
 
 def test_validation_leaves_out_what_is_too_costly():
-    validation = validate_samplers(lifemix.conditional_weibull(2, 1, 30), 1000, rng=0)
-    assert list(validation.samples) == ["inversion"]
+    validation = validate_samplers(lifemix.poisson_weibull_max(1e9, 2), 1000, rng=0)
+    assert list(validation.samples) == ["inversion", "rvs", "construction"]
     assert "draws" in validation.skipped["rejection"]
 
 
