@@ -14,9 +14,11 @@ TAILS = frozenset({"cdf", "sf", "logcdf", "logsf"})
 QUANTILES = frozenset({"ppf", "isf"})
 
 # What SciPy's own families define only by a search or a sum that loses the tails.
-_WITHHELD = {type(stats.tukeylambda): DENSITIES | TAILS}
-# Each value of their density is a quadrature of its own, at a millisecond or more.
-_SLOW = (type(stats.levy_stable), type(stats.studentized_range))
+_WITHHELD = {type(stats.tukeylambda): DENSITIES | TAILS, type(stats.kstwo): DENSITIES}
+# Each of their values is a quadrature or a long sum, and may take a millisecond.
+_SLOW = tuple(
+    map(type, (stats.levy_stable, stats.studentized_range, stats.ksone, stats.kstwo))
+)
 _KNOWN: dict[type, frozenset[str]] = {}
 
 
@@ -29,7 +31,7 @@ def is_fixed(family: Dist) -> bool:
     """Tell whether a family is one of SciPy's, whose shapes say all there is to it."""
     original = getattr(stats, str(family.name), None)
     # levy_stable has settings that a user may change.
-    return is_builtin(family, original) and not is_slow(family)
+    return is_builtin(family, original) and original is not stats.levy_stable
 
 
 def formulas(family: Dist, shapes: Sequence[Real]) -> frozenset[str]:

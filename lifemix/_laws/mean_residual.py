@@ -13,7 +13,7 @@ from .summaries import mean
 
 _WORTH_CHAINING = 8  # ages
 # A cumulative hazard whose rounding would show in a ratio of survivals.
-_CANCELLING = 500
+_CANCELLING = 1e4
 
 
 def mean_residual(law: Law, ages: Array) -> Array:

@@ -23,6 +23,7 @@ _OCTAVES = [1, 2, 3, 6, 12, 17, 23, 27, 34, 46, 65, 92, 144, 230, 360, 576, 865]
 _REACHES = np.log(2) * np.array(_OCTAVES) - 1e-6
 _USUAL = 64  # past this, they are tried only if a tail is heavy
 _NEGLIGIBLE = -40  # the log of an integrand that can be left out
+_PURE = 1e-4  # a slope this near the tail index shows that the power tail has set in
 _DOUBTFUL = 1e-7  # the estimated relative error from which a moment brings a warning
 _LARGEST = 1e150  # so that a product of two quantiles is finite
 _AT_ONCE = 64  # integrals; bounds the memory
@@ -66,17 +67,32 @@ def reach(
     quantiles[..., usual] = _sound_quantiles(elements, [-1, 1], _REACHES[usual])
     spread = quantiles[1, :, 1] - quantiles[0, :, 1]
     for k, side in enumerate((-1, 1)):
-        growth = np.log1p(
-            np.abs(quantiles[k, :, usual.sum() - 1] - quantiles[k, :, 0]) / spread
-        )
-        heavy = np.maximum(growth, _USUAL / np.ravel(indices[k]))
-        if (order * heavy - (_USUAL - past) > _NEGLIGIBLE)[~np.isnan(growth)].any():
-            quantiles[k][:, ~usual] = _sound_quantiles(
-                elements, [side], _REACHES[~usual]
+        distance = np.abs(quantiles[k][:, usual] - quantiles[k, :, :1])
+        needed = past + _needed(distance / spread[:, None], indices[k], order, past)
+        further = ~usual & (np.roll(_REACHES, 1) < needed)
+        if further.any():
+            quantiles[k][:, further] = _sound_quantiles(
+                elements, [side], _REACHES[further]
             )[0]
     usable = np.logical_and.accumulate(np.abs(quantiles) < _LARGEST, axis=-1)
     low, high = _REACHES[np.maximum(usable.sum(axis=-1) - 1, 0)]
     return -low, high
+
+
+def _needed(distance: Array, index: Real, order: int, past: float) -> float:
+    """Return how far beyond `past` a tail matters, from its spreads at the usual reaches."""
+    rate = 1 / np.ravel(index)  # of the growth of a log quantile, in the end
+    growth = np.log1p(distance[:, -1])
+    heaviest = order * np.maximum(growth, _USUAL * rate)
+    heavy = (heaviest - (_USUAL - past) > _NEGLIGIBLE) & ~np.isnan(growth)
+    step = np.diff(_REACHES)[distance.shape[1] - 2]
+    pure = (
+        np.abs(np.log(distance[:, -1] / distance[:, -2]) / step - rate) < _PURE * rate
+    )
+    # Of the moments that exist, in a power tail, the one that falls most slowly.
+    slowest = (1 - np.outer(np.arange(order + 1), rate) % 1).min(axis=0)
+    needed = np.where(pure, -_NEGLIGIBLE / slowest, np.inf)
+    return np.where(heavy, needed, -np.inf).max()
 
 
 def _sound_quantiles(law: Law, sides: list[int], reaches: Array) -> Array:
@@ -101,7 +117,7 @@ def check_integrable(law: Law) -> None:
         if source.slow:
             raise ValueError(
                 f"dist must be quick enough to integrate, but each value of {source.name} "
-                "is a quadrature of its own: estimate its moments from draws instead"
+                "is a long computation: estimate its moments from draws instead"
             )
 
 

@@ -132,7 +132,9 @@ class Cumulative:
             cured_none = np.bincount(parent, wanted)[parent] == _PIECES
             strikes = np.where(was_split, (strikes + 1) * cured_none, strikes)
             relative = np.exp(panels.error - panels.mass)
-            noisy = wanted & (strikes >= np.where(relative < _NOISE, 1, _MAX_STRIKES))
+            underflowing = _faint(panels) & (panels.floor > -np.inf)
+            suspect = (relative < _NOISE) | underflowing
+            noisy = wanted & (strikes >= np.where(suspect, 1, _MAX_STRIKES))
             crowded = np.bincount(panels.owner)[panels.owner] > _MAX_PANELS
             wanted &= ~noisy & ~crowded
             if rounds == _MAX_ROUNDS or not wanted.any():
@@ -177,14 +179,17 @@ class Cumulative:
     def _true_ends(self, failing: Array) -> Array:
         """Tell, for each side and density, whether a tail of 0 is really the end."""
         panels = self._panels
-        height = panels.mass - np.log(panels.high - panels.low)
-        faint = (height < _LOG_FAINT) & (panels.mass > -np.inf) & np.isnan(panels.power)
-        doubts = faint & (self._beyond == -np.inf) | failing & (
-            self._beyond < np.log(1e-4)
-        )
+        last, outer = self._beyond == -np.inf, self._beyond < np.log(1e-4)
+        doubts = (_faint(panels) & last) | (failing & outer)
         return np.array(
             [np.bincount(panels.owner, d, self._count) == 0 for d in doubts]
         )
+
+
+def _faint(panels: Panels) -> Array:
+    """Flag the ordinary panels whose density is close to underflow."""
+    height = panels.mass - np.log(panels.high - panels.low)
+    return (height < _LOG_FAINT) & (panels.mass > -np.inf) & np.isnan(panels.power)
 
 
 def _closing_mass(panels: Panels, x: Array, left: Array) -> Array:

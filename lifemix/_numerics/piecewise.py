@@ -106,7 +106,8 @@ class Piecewise:
         # A kink spoils one piece, and noise its neighbours too.
         spoilt = np.convolve(np.pad(~exact, 2, "edge"), np.ones(5), "valid") >= 4
         noisy = levelled & spoilt & (left_out <= unit * self._noise)
-        passed = (exact | noisy) & (change <= 8 * unit)
+        # Across a wide range, the rounding of the large values spoils the small ones.
+        passed = (exact | noisy) & (change <= 4 * unit)
         moving = (change > 1e-10 * size * 2**level + _SMALLEST) | self._keep_flat
         rows = np.flatnonzero(passed & moving)
 

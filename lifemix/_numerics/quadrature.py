@@ -38,6 +38,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 _CUBIC_WEIGHTS = _GAUSS_WEIGHTS * (5 * _GAUSS_NODES**3 - 3 * _GAUSS_NODES)
 # If the cubic term is this small, that of degree 8, which the rule misses, is under EPS.
 _SMOOTH = 1e-7
+_SHORT_TOLERANCE = 1e-11  # of the coarse rule; the one that is used is far better
 _NEAREST = -120.0  # the log of the share of a span that is left out at its start
 
 
@@ -69,21 +70,31 @@ def log_integral(
     rough = np.flatnonzero((cubic > _SMOOTH * mean + rounding) | (mean == 0))
     result = peak[:, 0] + np.log(mean)
 
-    def log_integrand(u: Array, row: Array) -> Array:
-        # In the log of the distance, a zero or a pole at the start is smooth.
+    def logs_at(shares: Array, row: Array) -> Array:
         # The ends themselves are left out, as they may belong to a neighbouring piece.
         low, high = start[row], start[row] + span[row]
-        x = np.clip(
-            low + span[row] * np.exp(u),
-            np.nextafter(low, high),
-            np.nextafter(high, low),
-        )
-        logs = log_function(x, row) + u
+        inside = np.nextafter(low, high), np.nextafter(high, low)
+        logs = log_function(np.clip(low + span[row] * shares, *inside), row)
         return np.where(logs < np.inf, logs, -np.inf)
 
     for block in slices(len(rough), _AT_ONCE):
-        result[rough[block]] = _adaptive_log_integral(log_integrand, rough[block])
+        rows = rough[block]
+        result[rows] = _log_mean(logs_at(NODES, rows[:, None]))
+        if len(rows := rows[np.isnan(result[rows])]):
+            # In the log of the distance, a zero or a pole at the start is smooth.
+            result[rows] = _adaptive_log_integral(
+                lambda u, row: logs_at(np.exp(u), row) + u, rows
+            )
     return np.log(span) + result
+
+
+def _log_mean(logs: Array) -> Array:
+    """Return the log of each row's mean, from its logs at `NODES`; NaN if in doubt."""
+    peak = logs.max(axis=1)
+    values = np.exp(logs - peak[:, None])
+    mean = (values * WEIGHTS).sum(axis=1)
+    settled = np.abs(values @ _GAPS).max(axis=1) < _SHORT_TOLERANCE * mean
+    return np.where(settled, peak + np.log(mean), np.nan)
 
 
 def _adaptive_log_integral(
@@ -98,7 +109,7 @@ def _adaptive_log_integral(
         ]
 
     ends = np.full(len(rows), _NEAREST), np.zeros(len(rows))
-    return peak + np.log(integrate(integrand, *ends, tolerance=1e-11)[0][0])
+    return peak + np.log(integrate(integrand, *ends, _SHORT_TOLERANCE)[0][0])
 
 
 def integrate(

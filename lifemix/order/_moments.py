@@ -30,7 +30,6 @@ from ._covariance import Marginals, covariances, extent
 
 _TARGET = 1e-10  # of the spread of each order statistic
 _WORTH_A_TABLE = 1000  # nanoseconds a quantile
-_PURE_POWER = 240  # log-odds, past which a power tail is left to its closed form
 _NOISE_MARGIN = 30  # an error estimate magnifies noise; refining below this chases it
 _SUM_ROUNDING = 2e-13  # relative, of a double sum over a table: about 1000 EPS
 
@@ -229,8 +228,6 @@ def _quick_quantiles(law: Law, a: Array, b: Array) -> Law:
     if law.total_cost() < _WORTH_A_TABLE:
         return law
     ends = _reach(law, a, b)
-    farthest = np.where(np.isinf(law.tail_indices()), np.inf, next_reach(_PURE_POWER))
-    ends = max(ends[0], -farthest[0]), min(ends[1], farthest[1])
     low, high = extent(law, ends, a[[0, -1]], b[[0, -1]])
     return Tabulated(
         law, max(-next_reach(-low), ends[0]), min(next_reach(high), ends[1])

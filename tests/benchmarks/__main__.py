@@ -5,40 +5,28 @@ import sys
 import numpy as np
 import scipy
 
-from lifemix._laws import lookup
+import lifemix
 
-from .distributions import evaluation, invgauss, rvs, scalars, sizes
+from .any_distribution import any_distribution
+from .distributions import ages, evaluation, invgauss, rvs, scalars, sizes
 from .fitting import fitting
-from .order import moments, order
+from .order import auto, few_ranks, moments, recursions
 from .samplers import memory, samplers, workers
 from .studies import accuracy, controls, coverage
 
-SECTIONS = {
-    section.__name__: section
-    for section in (
-        evaluation,
-        sizes,
-        scalars,
-        rvs,
-        invgauss,
-        samplers,
-        memory,
-        workers,
-        order,
-        moments,
-        fitting,
-    )
-}
+BENCHMARKS = (evaluation, sizes, scalars, rvs, invgauss, ages, samplers, memory)
+BENCHMARKS += (workers, recursions, auto, few_ranks, moments, fitting)
+# These take long, so they run only when named.
+STUDIES = (accuracy, any_distribution, controls, coverage)
+SECTIONS = {section.__name__: section for section in BENCHMARKS + STUDIES}
 
-names = sys.argv[1:] or list(SECTIONS)
-# The studies time nothing and take long, so they run only when named.
-SECTIONS |= {study.__name__: study for study in (accuracy, controls, coverage)}
+names = sys.argv[1:] or [section.__name__ for section in BENCHMARKS]
 if not set(names) <= set(SECTIONS):
     sys.exit(f"the sections are: {', '.join(SECTIONS)}")
 print(
     f"Python {platform.python_version()}, NumPy {np.__version__}, SciPy "
     f"{scipy.__version__}, {os.cpu_count()} cores, {platform.machine()}, "
-    f"tables {'on' if lookup.ENABLED else 'off'}"
+    f"{lifemix.backend()} loops"
 )
 for name in names:
     SECTIONS[name]()

@@ -1,4 +1,4 @@
-"""The families' own methods."""
+"""The distributions' own methods, with new shapes in every call."""
 
 from functools import partial
 
@@ -7,83 +7,108 @@ from scipy import stats
 from scipy.stats.sampling import NumericalInversePolynomial
 
 import lifemix
-from lifemix._laws import lookup
 
 from .textbook import pairs
-from .timing import compare, heading
+from .timing import compare, heading, renewed
 
 POINTS = 10**6
+RNG = np.random.default_rng(0)
+
+
+def evaluate(family, method, x, shapes):
+    return getattr(family, method)(x, *renewed(*shapes))
+
+
+def draw(family, size, shapes):
+    return family.rvs(*renewed(*shapes), size=size, random_state=RNG)
 
 
 def evaluation():
     heading("Evaluation at 1e6 points, against textbook formulas")
-    u = np.random.default_rng(0).random(POINTS)
-    for name, ours, peer in pairs():
-        x = ours.ppf(u)
-        for method in ("pdf", "logpdf", "cdf", "sf", "ppf"):
-            at = u if method == "ppf" else x
-            calls = (partial(getattr(dist, method), at) for dist in (ours, peer))
-            compare(f"{name}.{method}", *calls, 2)
+    u = RNG.random(POINTS)
+    for name, ours, peer, shapes in pairs():
+        x = ours.ppf(u, *shapes)
+        for method, at in (("pdf", x), ("cdf", x), ("sf", x), ("ppf", u)):
+            calls = (partial(evaluate, f, method, at, shapes) for f in (ours, peer))
+            compare(f"{name}.{method}", *calls, 6, twin=True)
 
 
 def sizes():
-    heading("poisson_weibull_min by size, every table built afresh, against textbook")
-    rng = np.random.default_rng(0)
-    _, ours, peer = next(pairs())
-    for size in (10**3, 10**4, 10**5, 2 * 10**5, POINTS):
-        u = rng.random(size)
-        for method, args in (
-            ("cdf", [ours.ppf(u)]),
-            ("ppf", [u]),
-            ("rvs", [size, rng]),
-        ):
-            calls = (partial(afresh, getattr(d, method), *args) for d in (ours, peer))
-            compare(f"{method} at {size:.0e}", *calls)
-
-
-def afresh(function, *args):
-    lookup._table.cache_clear()
-    return function(*args)
+    heading("poisson_weibull_min by size, against textbook formulas")
+    _, ours, peer, shapes = next(pairs())
+    for size in (10**3, 10**4, 3 * 10**4, 10**5, 3 * 10**5):
+        u = RNG.random(size)
+        for method, at in (("cdf", ours.ppf(u, *shapes)), ("ppf", u)):
+            calls = (partial(evaluate, f, method, at, shapes) for f in (ours, peer))
+            compare(f"{method} at {size:.0e}", *calls, twin=True)
+        calls = (partial(draw, f, size, shapes) for f in (ours, peer))
+        compare(f"rvs at {size:.0e}", *calls, twin=True)
 
 
 def scalars():
     heading("A scalar call, against textbook formulas")
-    for name, ours, peer in pairs():
+    for name, ours, peer, shapes in pairs():
         for method in ("pdf", "cdf", "ppf"):
-            calls = (partial(getattr(dist, method), 0.7) for dist in (ours, peer))
-            compare(f"{name}.{method}", *calls, 3)
-        compare(f"{name}.rvs", ours.rvs, peer.rvs)
+            calls = (partial(evaluate, f, method, 0.7, shapes) for f in (ours, peer))
+            compare(f"{name}.{method}", *calls)
+        compare(f"{name}.rvs", *(partial(draw, f, None, shapes) for f in (ours, peer)))
 
 
 def rvs():
     heading("rvs at 1e6")
-    rng = np.random.default_rng(0)
-    for name, ours, peer in pairs():
-        draw = partial(ours.rvs, POINTS, rng)
-        compare(f"{name} against textbook", draw, partial(peer.rvs, POINTS, rng), 1)
-        table = NumericalInversePolynomial(ours, center=ours.median(), random_state=rng)
+    for name, ours, peer, shapes in pairs():
+        mine, theirs = (partial(draw, f, POINTS, shapes) for f in (ours, peer))
+        compare(f"{name} against textbook", mine, theirs, 1.5, twin=True)
+    compare("the last, against bare uniforms", mine, partial(RNG.random, POINTS), 0.5)
+
+    def gamma():
+        return stats.gamma(*renewed(2.5))
+
+    def polynomial():
+        return NumericalInversePolynomial(gamma(), random_state=RNG).rvs(POINTS)
+
+    heading("rvs at 1e6, against the gamma's NumericalInversePolynomial")
+    for label, make in {
+        "compound": lambda: lifemix.compound(gamma(), stats.poisson(2), "min"),
+        "residual life": lambda: lifemix.residual_life(gamma(), 3),
+    }.items():
         compare(
-            f"{name} against NumericalInversePolynomial",
-            draw,
-            partial(table.rvs, POINTS),
-            1.5,
+            f"a {label} of a gamma",
+            lambda make=make: make().rvs(POINTS, RNG),
+            polynomial,
+            2,
+            twin=True,
         )
 
 
 def invgauss():
     heading("invgauss3, against stats.invgauss")
-    rng = np.random.default_rng(0)
-    u = rng.random(200_000)
+    u = RNG.random(200_000)
     for k in (1, 2, 50):
         mu = k * k / 9
-        ours, peer = lifemix.invgauss3.from_threshold(0, mu, 1), stats.invgauss(mu)
-        x = ours.rvs(POINTS, rng)
-        compare(f"k = {k}: ppf at 2e5", partial(ours.ppf, u), partial(peer.ppf, u), 20)
-        compare(f"k = {k}: cdf at 1e6", partial(ours.cdf, x), partial(peer.cdf, x), 1)
-        compare(
-            f"k = {k}: rvs at 1e6",
-            *(partial(d.rvs, POINTS, rng) for d in (ours, peer)),
-            1,
-        )
-        compare(f"k = {k}: scalar cdf", partial(ours.cdf, mu), partial(peer.cdf, mu))
-        compare(f"k = {k}: scalar ppf", partial(ours.ppf, 0.7), partial(peer.ppf, 0.7))
+        pair = (lifemix.invgauss3, (k,)), (stats.invgauss, (mu,))
+        for label, method, q, target in (
+            ("cdf at 1e6", "cdf", RNG.random(POINTS), 8),
+            ("ppf at 2e5", "ppf", u, 50),
+            ("one quantile", "ppf", 0.7, 1),
+        ):
+            # The two differ in location and scale, so each gets its own points.
+            points = [q, q]
+            if method == "cdf":
+                points = [f.rvs(*s, size=POINTS, random_state=RNG) for f, s in pair]
+            calls = (
+                partial(evaluate, family, method, x, shapes)
+                for (family, shapes), x in zip(pair, points, strict=True)
+            )
+            compare(f"k = {k}: {label}", *calls, target, twin=True)
+        compare(f"k = {k}: rvs at 1e6", *(partial(draw, f, POINTS, s) for f, s in pair))
+
+
+def ages():
+    heading("mean_residual_life of a gamma at 1e4 ages, against one age")
+
+    def left(ages):
+        return lifemix.mean_residual_life(stats.gamma(*renewed(2.5)), ages)
+
+    many = np.linspace(0, 20, 10**4)
+    compare("ages from 0 to 20", partial(left, many), partial(left, 3.0), 1 / 20)

@@ -8,39 +8,54 @@ from scipy import stats
 import lifemix
 
 from .textbook import pairs
-from .timing import compare, duration, heading, median_times, peak_megabytes
+from .timing import compare, duration, heading, median_times, peak_megabytes, renewed
+
+RNG = np.random.default_rng(0)
+OURS = [(ours, shapes) for _, ours, _, shapes in pairs()] + [(lifemix.invgauss3, (2,))]
+SCIPYS = [(stats.gamma, (2.5,)), (stats.lognorm, (0.5,)), (stats.beta, (2.5, 3.5))]
 
 
-def sorted_draws(dist, shape, rng):
-    return np.sort(dist.rvs(size=shape, random_state=rng))
+def against_sorting(family, shapes, n, size, method, target):
+    def ours():
+        dist = family(*renewed(*shapes))
+        return lifemix.order_statistics(dist, n, method, size=size, rng=RNG)
+
+    def peer():
+        dist = family(*renewed(*shapes))
+        return np.sort(dist.rvs(size=(size, n), random_state=RNG))
+
+    label = f"{family.name}, {method}: {size:g} of {n:g}"
+    compare(label, ours, peer, target, twin=True)
 
 
-def order():
-    heading("order_statistics, against np.sort(dist.rvs(...))")
-    rng = np.random.default_rng(0)
-    dists = {name: ours for name, ours, _ in pairs()}
-    dists |= {
-        "invgauss3": lifemix.invgauss3(2),
-        "stats.weibull_min": stats.weibull_min(1.5),
-    }
-    for name, dist in dists.items():
-        draw = partial(lifemix.order_statistics, dist, rng=rng)
-        compare(
-            f"{name}: one sample of 1e6",
-            partial(draw, 10**6),
-            partial(sorted_draws, dist, 10**6, rng),
-            1.5,
-        )
-        compare(
-            f"{name}: 1e5 samples of 10",
-            partial(draw, 10, size=10**5),
-            partial(sorted_draws, dist, (10**5, 10), rng),
-            1,
-        )
+def recursions():
+    heading("One sample of 1e6, against np.sort(dist.rvs(...))")
+    for families, target in ((OURS, 1.5), (SCIPYS, 2)):
+        for family, shapes in families:
+            for method in ("hazard", "uniform_spacing"):
+                against_sorting(family, shapes, 10**6, 1, method, target)
 
+
+def auto():
+    heading('method="auto", against np.sort(dist.rvs(...))')
+    others = [(stats.weibull_min, (1.5,)), (stats.norm, ()), (stats.uniform, ())]
+    for family, shapes in (OURS[0], OURS[-1], *SCIPYS, *others):
+        for n, size in (
+            (10, 1),
+            (10**4, 1),
+            (10**5, 1),
+            (10**6, 1),
+            (2, 5 * 10**5),
+            (10, 10**5),
+            (1000, 1000),
+        ):
+            against_sorting(family, shapes, n, size, "auto", 1)
+
+
+def few_ranks():
     heading("Three ranks of 1e12, against three of 100")
     for name, dist in (
-        ("stats.weibull_min", dists["stats.weibull_min"]),
+        ("stats.weibull_min", stats.weibull_min(1.5)),
         ("stats.norm", stats.norm),
     ):
         for size in (1, 10**5):
@@ -51,7 +66,7 @@ def order():
                     n,
                     ranks=[1, n // 2, n],
                     size=size,
-                    rng=rng,
+                    rng=RNG,
                 )
                 for n in (10**12, 100)
             )
@@ -60,7 +75,7 @@ def order():
     heading("Screening 2e4 systems of gamma components, against inverting all")
     for count in (5, 20):
         parts = [stats.gamma(shape) for shape in np.linspace(2, 4, count)]
-        draw = partial(lifemix.component_order_statistics, parts, size=20_000, rng=rng)
+        draw = partial(lifemix.component_order_statistics, parts, size=20_000, rng=RNG)
         for ranks in ([count], [1, count]):
             compare(f"ranks {ranks} of {count}", partial(draw, ranks=ranks), draw)
 
@@ -68,11 +83,6 @@ def order():
 def scipy_moments(parent, n):
     statistic = stats.order_statistic(parent, r=np.arange(1, n + 1), n=n)
     return statistic.mean(), statistic.variance()
-
-
-def scipy_moments_by_rank(parent, n):
-    ranks = (stats.order_statistic(parent, r=r, n=n) for r in range(1, n + 1))
-    return [(statistic.mean(), statistic.variance()) for statistic in ranks]
 
 
 def moments():
@@ -83,17 +93,8 @@ def moments():
         ("Weibull", stats.weibull_min(1.5), weibull),
     ):
         for n in (10, 30, 100):
-            for how, peer in (
-                ("rank by rank", scipy_moments_by_rank),
-                ("with an array of ranks", scipy_moments),
-            ):
-                calls = (
-                    partial(lifemix.order_moments, ours, n),
-                    partial(peer, parent, n),
-                )
-                compare(
-                    f"{name}, n = {n}, SciPy {how}", *calls, 10 if n == 30 else None
-                )
+            mine = partial(lifemix.order_moments, ours, n)
+            compare(f"{name}, n = {n}", mine, partial(scipy_moments, parent, n), 1)
     for n in (10, 30, 100, 1000):
         job = partial(lifemix.order_moments, lifemix.invgauss3(2), n)
         time, peak = duration(*median_times(job)), peak_megabytes(job)

@@ -7,7 +7,7 @@ import numpy as np
 
 import lifemix
 
-from .timing import compare, duration, heading, median_times, peak_megabytes
+from .timing import compare, duration, heading, median_times, peak_megabytes, rounds
 
 LAM, P, C = 2.0, 0.3, 1.5
 SAMPLERS = (
@@ -118,7 +118,8 @@ def bare(threads):
 
 
 def workers():
-    heading("workers=2 against workers=1, 2e7 draws")
+    print("\nThe gain of workers=2 at 2e7 draws, as a share of that of bare uniforms")
+    bares = partial(bare, 1), partial(bare, 2)
     dist = lifemix.poisson_weibull_min(LAM, C)
     jobs = {kind.__name__: partial(kind(dist).rvs, 2 * 10**7) for kind in SAMPLERS}
     jobs["order_statistics"] = partial(
@@ -128,10 +129,10 @@ def workers():
         lifemix.simulate_order_moments, lifemix.invgauss3(2), 10, replications=2 * 10**6
     )
     for label, job in jobs.items():
-        compare(label, partial(job, workers=2), job, 1.6, budget=5)
-    compare(
-        "the machine's ceiling: bare uniforms, no shared state",
-        partial(bare, 2),
-        partial(bare, 1),
-        budget=5,
-    )
+        times = rounds(job, partial(job, workers=2), *bares, budget=5)
+        gain, ceiling = times[:, 0] / times[:, 1], times[:, 2] / times[:, 3]
+        print(
+            f"{label:<30}gains {np.median(gain):.2f}, bare uniforms "
+            f"{np.median(ceiling):.2f}: {np.median(gain / ceiling):.2f}  target 0.9",
+            flush=True,
+        )

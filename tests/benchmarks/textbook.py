@@ -94,13 +94,13 @@ class ConditionalPareto(stats.rv_continuous):
 
 
 def pairs():
-    """Yield the name, our frozen law and the baseline's, for each closed-form family."""
+    """Yield each closed-form family's name, it, the baseline, and shapes for both."""
     for count, shape in (("poisson", 2.0), ("geometric", 0.3)):
         for rest in ("weibull_min", "weibull_max", "lomax_min", "lomax_max"):
             name = f"{count}_{rest}"
-            yield name, getattr(lifemix, name)(shape, 1.5), compound(name)(shape, 1.5)
+            yield name, getattr(lifemix, name), compound(name), (shape, 1.5)
     for name, peer, shapes in (
         ("conditional_weibull", ConditionalWeibull, (1.5, 80.0, 60.0)),
         ("conditional_pareto", ConditionalPareto, (2.5, 2.0)),
     ):
-        yield name, getattr(lifemix, name)(*shapes), peer(a=0.0)(*shapes)
+        yield name, getattr(lifemix, name), peer(a=0.0), shapes

@@ -1,12 +1,17 @@
 """Timing two callables in turn, and printing their ratio."""
 
+import itertools
 import time
 import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
+from lifemix._numerics import loops
+
 BUDGET = 0.6  # seconds for each comparison, unless three rounds take longer
+_CALLS = itertools.count()
 
 
 def rounds(*calls, budget=BUDGET):
@@ -34,26 +39,37 @@ def duration(seconds):
             return f"{seconds / size:.3g} {unit}"
 
 
-def compare(label, ours, peer, target=None, budget=BUDGET):
-    """Print how many times faster `ours` is than `peer`, in the median round."""
-    times = rounds(ours, peer, budget=budget)
-    (mine, theirs), ratio = (
-        np.median(times, axis=0),
-        np.median(times[:, 1] / times[:, 0]),
-    )
-    verdict = (
-        ""
-        if target is None
-        else f"target {target:g}x" + " MISSED" * bool(ratio < target)
-    )
-    print(
-        f"{label:<62}{duration(mine):>9}{duration(theirs):>10}{ratio:>8.2f}x  {verdict}",
-        flush=True,
-    )
+def compare(label, ours, peer, target=None, budget=BUDGET, twin=False):
+    """Print how many times faster `ours` is than `peer`, in the median round.
+
+    With `twin`, also print the ratio that it has without the compiled loops.
+    """
+    times = rounds(ours, peer, *[partial(uncompiled, ours)] * twin, budget=budget)
+    mine, theirs = np.median(times[:, :2], axis=0)
+    ratio, _, *other = np.median(times[:, 1:2] / times, axis=0)
+    line = f"{label:<62}{duration(mine):>9}{duration(theirs):>10}{ratio:>8.2f}x"
+    line += f"{other[0]:>8.2f}x" if twin else " " * 9
+    if target is not None:
+        line += f"  target {target:g}x" + " MISSED" * bool(ratio < target)
+    print(line, flush=True)
+    return ratio
+
+
+def uncompiled(call):
+    compiled, loops.compiled = loops.compiled, None
+    try:
+        return call()
+    finally:
+        loops.compiled = compiled
+
+
+def renewed(*shapes):
+    """Return shapes that no call has had before, so that building a table counts."""
+    return [shape * (1 + 1e-9 * next(_CALLS)) for shape in shapes]
 
 
 def heading(title):
-    print(f"\n{title:<62}{'lifemix':>9}{'peer':>10}{'ratio':>9}")
+    print(f"\n{title:<62}{'lifemix':>9}{'peer':>10}{'ratio':>9}{'twin':>9}")
 
 
 def peak_megabytes(call):
