@@ -223,9 +223,3 @@ def _power_means(
         np.where(finite[1:], errors, np.nan),
         finite[1:] & ~(errors <= _DOUBTFUL * natural),
     )
-
-
-def summary(law: Law, count: int) -> list[Array]:
-    from . import summaries
-
-    return summaries.summary(law, count)

@@ -125,7 +125,7 @@ class Residual(HazardLaw):
         before, after = self.parent.log_odds(age), self.parent.log_odds(age + x)
         log_h = after + np.log(-np.expm1(before - after))
         apart = (after < _UNDERFLOWING) & (after > before * (1 - CANCELLING))
-        if (close := ~apart & (x > 0)).any():
+        if (close := ~apart & (x > 0) & ~np.isnan(after)).any():
             log_h[close] = self.parent.where(close).log_hazard_over(
                 age[close], x[close]
             )
@@ -140,6 +140,9 @@ class Residual(HazardLaw):
         """Return the points with these small cumulative hazards, by Newton's method."""
         x = np.exp(log_h - self._log_first_rate)
         wanted = (x > 0) | np.isfinite(log_h) & ~np.isfinite(self._log_first_rate)
+        # The others are here because the parent has no answer, and then neither have we.
+        small = log_h <= np.log(np.maximum(CANCELLING * self._size, TINY))
+        x, wanted = np.where(small, x, np.nan), wanted & small
         law, target = self.where(wanted), log_h[wanted]
         if not len(target):
             return x

@@ -18,6 +18,7 @@ _MAX_STRIKES, _NOISE = 4, 1e-9
 _MISSING = 1e-9  # of the mass: worth a closer search
 _SEARCHES, _SEARCH_PIECES, _SEARCHED = 3, 8, (1e-8, 1e12)
 _LOG_FAINT = -650.0  # a density that ends after this has underflowed
+_LOG_FAR = -30.0  # a tail that nobody would cut off on purpose
 
 
 class Cumulative:
@@ -43,6 +44,7 @@ class Cumulative:
             if not (self.log_total < wanted).any():
                 break
             self._search(self.log_total < wanted)
+        self._doubt_cliffs()
         self._errors = self._sums(self._panels.error)
         self._edges = self._by_owner(self._panels.high, np.inf)
         self._first = np.searchsorted(self._panels.owner, np.arange(self._count))
@@ -175,6 +177,20 @@ class Cumulative:
         looked &= panels.high - panels.low > 1e-4 * distance
         self._split(np.where(looked, _SEARCH_PIECES, 1))
         self._refine()
+
+    def _doubt_cliffs(self) -> None:
+        """Where a far tail drops to 0 at once, a formula has overflowed: it goes on."""
+        panels = self._panels
+        ordinary = np.isnan(panels.power) & (panels.mass > -np.inf)
+        for side, (edge, inward) in enumerate([(panels.high, 1), (panels.low, -1)]):
+            rows = np.flatnonzero(ordinary & (self._beyond[side] == -np.inf))
+            x, owner = edge[rows, None], panels.owner[rows]
+            steps = inward * np.abs(x) * np.array([0, 1e-7])
+            last, before = self._log_density(x + steps, owner[:, None]).T
+            hidden = last + np.log(np.abs(x[:, 0]))  # by a tail of index 1
+            cliff = (np.abs(last - before) < 0.01) & (hidden < _LOG_FAR)
+            panels.error[rows[cliff]] = np.logaddexp(panels.error[rows], hidden)[cliff]
+            self._ends[side, owner[cliff]] = False
 
     def _true_ends(self, failing: Array) -> Array:
         """Tell, for each side and density, whether a tail of 0 is really the end."""

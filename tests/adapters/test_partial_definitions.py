@@ -60,6 +60,23 @@ def test_a_density_that_does_not_integrate_to_one_brings_a_warning():
         hazard(law(0, _pdf=lambda _, x: 1.001 * np.exp(-x)), 1)
 
 
+def test_a_density_whose_formula_overflows_does_not_end_there():
+    dist = law(_pdf=lambda _, x: np.exp(x) / (1 + np.exp(x)) ** 2)
+    assert_close(lifemix.cumulative_hazard(dist, 300), 300)
+    for x in (353, 400):
+        with pytest.warns(LifemixWarning, match="underflows"):
+            lifemix.cumulative_hazard(dist, x)
+
+
+@pytest.mark.parametrize("power", [0, 1, 3])
+def test_an_end_that_was_not_declared_is_one(power):
+    def pdf(_, x):
+        return (x < 3) * (power + 1) * np.maximum(1 - x / 3, 0) ** power / 3
+
+    spent = lifemix.cumulative_hazard(law(0, _pdf=pdf), [2.97, 4])
+    assert_close(spent, [(power + 1) * np.log(100), np.inf], 1e-10)
+
+
 def test_a_cdf_alone_warns_where_its_tail_has_no_digits():
     dist = law(0, _cdf=lambda _, x: 1 - np.exp(-(x**1.5)))
     assert_close(hazard(dist, [0.5, 4]), 1.5 * np.sqrt([0.5, 4]), 1e-8)

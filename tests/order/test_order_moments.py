@@ -1,3 +1,4 @@
+import functools
 import warnings
 
 import mpmath as mp
@@ -25,13 +26,16 @@ def assert_moments(result, mean, cov, target=1e-10):
 def power_moments(n, ranks, power):
     """Return the moments of the order statistics of (1 - U) ** power."""
 
+    @functools.cache
+    def rising(a, p):
+        return mp.rf(a, p)
+
     def mean(i, p):
-        return mp.rf(n - i + 1, p) / mp.rf(n + 1, p)
+        return rising(n - i + 1, p) / rising(n + 1, p)
 
     def cov(i, j):
-        return mean(i, 2 * power) * mp.rf(n - j + 1, power) / mp.rf(
-            n - i + 1, power
-        ) - mean(i, power) * mean(j, power)
+        ratio = rising(n - j + 1, power) / rising(n - i + 1, power)
+        return mean(i, 2 * power) * ratio - mean(i, power) * mean(j, power)
 
     power = mp.mpf(power)
     return np.array([mean(i, power) for i in ranks]), [
