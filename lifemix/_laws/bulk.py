@@ -15,12 +15,15 @@ from .lookup import Lookup, lookup, pays
 _READ_AT_ONCE = 2**17  # points; with their uniforms, they stay in the cache
 
 
-def evaluate(law: Law, method: str, x: Array, overwrite: bool = False) -> Real:
+def evaluate(
+    law: Law, method: str, x: Array, overwrite: bool = False, total: int = 0
+) -> Real:
     """Return ``law.method(x)``, with broadcasting, in little more than its memory.
 
     It may `overwrite` an `x` that is a contiguous float array of the result's shape.
+    If `x` is part of a larger job, the job's `total` decides whether a table pays.
     """
-    table = lookup(law, method, x.size)
+    table = lookup(law, method, max(x.size, total))
     if table is None:
         return _compute(law, method, x, x if overwrite else None)
     out, flat = x if overwrite else np.empty(x.shape), x.reshape(-1)

@@ -7,19 +7,18 @@ from .._laws.law import Law
 from .._typing import Array
 
 
-def invert(law: Law, hazards: Array, from_top: bool = False) -> Array:
+def invert(law: Law, hazards: Array, from_top: bool = False, total: int = 0) -> Array:
     """Overwrite rows of ascending hazards with the law's values, and return them.
 
     Those `from_top` are -log(F), and descend. With array parameters, successive rows
-    take the law's elements in turn.
+    take the law's elements in turn. `total` is that of `evaluate`.
     """
     method = "inverse_reversed_hazard" if from_top else "inverse_cumulative_hazard"
     hazards = np.ascontiguousarray(hazards)
     if hazards.size:
         by_element = hazards.reshape(-1, law.elements().size, hazards.shape[1])
-        evaluate(
-            law.take(law.elements().reshape(-1, 1)), method, by_element, overwrite=True
-        )
+        column = law.take(law.elements().reshape(-1, 1))
+        evaluate(column, method, by_element, overwrite=True, total=total)
     # Rounding in a quantile function can swap values that are a few floats apart.
     if (hazards[:, 1:] < hazards[:, :-1]).any():
         np.maximum.accumulate(hazards, axis=1, out=hazards)

@@ -192,7 +192,7 @@ def _batches(
         for part in slices(length, CHUNK // n)
     )
     run_chunks(
-        partial(_summarise, laws, n),
+        partial(_summarise, laws, n, replications * n),
         consume,
         chunks,
         replications,
@@ -204,10 +204,10 @@ def _batches(
 
 
 def _summarise(
-    laws: list[Law], n: int, rng: np.random.Generator, count: int
+    laws: list[Law], n: int, total: int, rng: np.random.Generator, count: int
 ) -> _Summary:
     hazards = hazard(Drawn(rng, count), n, None)
-    values = np.array([invert(law, hazards.copy()).T for law in laws])
+    values = np.array([invert(law, hazards.copy(), total=total).T for law in laws])
     mean = values.mean(axis=-1)
     values -= mean[..., None]
     # Not by BLAS, whose sums depend on its number of threads.

@@ -2,17 +2,24 @@
 
 import signal
 import time
+import traceback
 import warnings
 from contextlib import contextmanager
 
 import numpy as np
+from matplotlib import pyplot
 from scipy import integrate, stats
-from scipy.stats._distr_params import distcont
+from scipy.stats._distr_params import distcont, distdiscrete
 
 import lifemix
 from lifemix._adapters.formulas import formulas
 
 LAWS = {f"{name}{shapes}": (getattr(stats, name), shapes) for name, shapes in distcont}
+LATTICES = {
+    f"{name}{shapes}": getattr(stats, name)(*shapes)
+    for name, shapes in distdiscrete
+    if isinstance(name, str)
+}
 FORMS = ("whole", "pdf", "cdf")
 TAILS = (0.3, 1e-3, 1e-7, 1e-12, 1e-30, 1e-100)
 RTOL = 1e-6
@@ -147,6 +154,8 @@ def checks(dist, whole, rows):
         )
     if upper:
         yield from draws(dist, upper[0][1], np.exp(upper[0][2]))
+        yield from order_laws(dist, whole, upper[-1][1], upper[-1][2])
+        yield from the_rest(dist, whole, upper[0][1])
     with silence():
         mean = reference_mean(whole, rows)
     yield (
@@ -156,6 +165,56 @@ def checks(dist, whole, rows):
     )
 
 
+def order_laws(dist, whole, x, log_p):
+    """Yield checks of the laws of order statistics, where the upper tail is `log_p`."""
+    p = np.exp(log_p)
+    with silence():
+        log_density = whole.logpdf(x)
+    yield (
+        "order_distribution",
+        lambda: lifemix.order_distribution(dist, 3, 2).sf(x),
+        p * p * (3 - 2 * p),
+    )
+    yield "k_out_of_n", lambda: lifemix.k_out_of_n([dist, dist], 1).sf(x), p * (2 - p)
+    yield (
+        "order_logpdf",
+        lambda: lifemix.order_logpdf(dist, 3, [x], ranks=[1]),
+        np.log(3) + 2 * log_p + log_density,
+    )
+
+
+def the_rest(dist, whole, x):
+    """Yield checks that hold by symmetry or by chance, and calls that must just end."""
+    with silence():
+        pairs = lifemix.order_statistics(whole, 2, size=4000, rng=0)
+        step = np.median(np.diff(pairs))
+    yield (
+        "range_distribution",
+        lambda: abs(lifemix.range_distribution(dist, 2).cdf(step) - 0.5) < 0.04,
+        True,
+    )
+    yield (
+        "validate_samplers",
+        lambda: lifemix.validate_samplers(dist, 200, alpha=1e-6, rng=0).passed,
+        True,
+    )
+    data = x + step * np.arange(3)
+    for label, call in {
+        "blue": lambda: lifemix.blue(dist, data).scale,
+        "simulate_order_moments": lambda: lifemix.simulate_order_moments(
+            dist, 3, replications=200, rng=0
+        ),
+        "plot.distribution": lambda: drawn(lifemix.plot.distribution, dist),
+        "plot.order_statistics": lambda: drawn(lifemix.plot.order_statistics, dist, 5),
+    }.items():
+        yield label, call, np.nan
+
+
+def drawn(plot, *args):
+    plot(*args)
+    pyplot.close("all")
+
+
 def reference_mean(whole, rows):
     """Return a point, and the mean's distance from it; NaN if that is not to be had."""
     x = rows[0][1] if rows else 0.0
@@ -163,21 +222,40 @@ def reference_mean(whole, rows):
     return x, right - left
 
 
-def draws(dist, x, p):
+def draws(dist, x, p, continuous=True):
     """Yield checks that each sampler puts a share `p` of its draws above `x`."""
     size = 2000
-    for label, call in {
+    calls = {
         "InversionSampler": lambda: lifemix.InversionSampler(dist, rng=0).rvs(size),
-        "life_test": lambda: lifemix.life_test(dist, size, rng=0).time,
-        "components": lambda: lifemix.component_order_statistics(
+        "hazard method": lambda: lifemix.order_statistics(dist, size, "hazard", rng=0),
+        "auto method": lambda: lifemix.order_statistics(dist, size, rng=0),
+    }
+    if continuous:
+        calls["life_test"] = lambda: lifemix.life_test(dist, size, rng=0).time
+        calls["components"] = lambda: lifemix.component_order_statistics(
             [dist], size=size, rng=0
-        ),
-    }.items():
+        )
+    for label, call in calls.items():
         yield (
             label,
             lambda f=call: stats.binomtest(int((f() > x).sum()), size, p).pvalue > 1e-6,
             True,
         )
+
+
+def lattice_checks(dist):
+    """Yield checks of a discrete law, against sums of its probabilities."""
+    x = dist.median()
+    p = 1 - dist.pmf(np.arange(max(dist.support()[0], x - 10**4), x + 1)).sum()
+    yield from draws(dist, x, p, continuous=False)
+    yield (
+        "order_statistics",
+        lambda: (
+            lifemix.order_statistics(dist, 10**12, ranks=[5 * 10**11], rng=0)[0] - x
+            in ((0, 1) if np.isclose(p, 0.5) else (0,))
+        ),
+        True,
+    )
 
 
 class Overdue(BaseException):
@@ -201,7 +279,9 @@ def outcome(call, expected, patience=0):
     except Overdue:
         return "OVERDUE", None, patience
     except Exception as error:
-        ours = type(error) is ValueError and " must " in str(error)
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        deliberate = type(error) is ValueError and last.line.startswith("raise")
+        ours = deliberate and last.filename.startswith(lifemix.__path__[0])
         return "refused" if ours else "RAISED", repr(error), time.process_time() - start
     finally:
         if patience:
@@ -222,6 +302,10 @@ def outcome(call, expected, patience=0):
 
 def sweep(name, forms=FORMS, patience=0):
     """Yield the form, label and `outcome` of each check of one law."""
+    if name in LATTICES:
+        for label, call, expected in lattice_checks(LATTICES[name]):
+            yield "whole", label, *outcome(call, expected, patience)
+        return
     family, shapes = LAWS[name]
     whole = family(*shapes)
     rows = references(whole)

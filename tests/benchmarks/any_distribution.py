@@ -3,21 +3,21 @@
 import collections
 import os
 
-from ..adapters.sweep import FORMS, LAWS, sweep
+from ..adapters.sweep import FORMS, LATTICES, LAWS, sweep
 
-# Each value of their density is a quadrature, so there is no second one to check by.
-TOO_SLOW = ("levy_stable", "studentized_range")
+# These are too slow to integrate, for us and for the check alike.
+TOO_SLOW = ("ksone(", "kstwo(", "levy_stable(", "studentized_range(")
 
 
 def any_distribution():
     """Set LAWS to a comma-separated list of prefixes to sweep only those."""
     prefixes = tuple(os.environ.get("LAWS", "").split(","))
     tally = collections.Counter()
-    for name in LAWS:
+    for name in [*LAWS, *LATTICES]:
         if name.startswith(prefixes) and not name.startswith(TOO_SLOW):
             for form, label, verdict, value, seconds in sweep(name, patience=5):
                 tally[form, verdict] += 1
-                if verdict.isupper() or "SciPy" in verdict or seconds > 2:
+                if verdict.isupper() or "SciPy" in verdict or seconds > 3:
                     print(
                         f"{name} {form} {label}: {verdict} {value} {seconds:.1f} s",
                         flush=True,
