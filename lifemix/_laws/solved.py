@@ -5,11 +5,13 @@ from scipy.interpolate import CubicSpline
 from scipy.special import exprel, softplus
 
 from .._numerics.roots import solve
+from .._runtime.cautions import held_warnings, warn
 from .._typing import Array, Real
 from .law import Law
 
 _THINNING = 4  # of many quantiles, one in this many is found first, to guide the rest
-_FEW = 40
+_FEW = 16
+_CANCELLING = 1e7  # a cumulative hazard whose rounding reaches the 8th digit of f / S
 
 
 class Solved(Law):
@@ -45,6 +47,8 @@ class Solved(Law):
 
     def log_hazard(self, x: Real) -> Real:
         log_odds, log_density = self._both(x)
+        if ((log_odds > _CANCELLING) & (x < self.support()[1])).any():
+            warn("this far into the tail, the hazard may have under 8 correct digits")
         return log_density + softplus(log_odds)
 
     def from_log_odds(self, t: Real) -> Real:
@@ -93,4 +97,8 @@ class Solved(Law):
         lower, upper = self.support()
         inner = np.nextafter(lower, upper), np.nextafter(upper, lower)
         start = np.clip(np.nan_to_num(guess), *inner)
-        return np.clip(solve(equation, t, start, lower, upper), lower, upper)
+        with held_warnings() as doubts:
+            root = np.clip(solve(equation, t, start, lower, upper), lower, upper)
+        if doubts:  # which matter only if they hold at the root
+            self._both(root, density=False)
+        return root

@@ -1,25 +1,21 @@
-"""The life of a system that works while k of its unlike, independent components do.
+"""The life of a system that works while k of its unlike, independent components do."""
 
-The number that have failed is Poisson-binomial. Its recursion has only positive terms,
-so both tails keep their digits; where they underflow, it runs again in logs.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softplus
 
 from .._numerics.blocks import WIDE_BLOCK, slices
-from .._numerics.floats import TINY
 from .._numerics.parametrised import Parametrised
 from .._typing import Array, Random, Real
 from .law import Law
+from .quorum import quorum
 from .ranked import Rank
 from .solved import Solved
 
 _LIVES_AT_ONCE = 2**21  # 16 MB
-_POLE = 2000.0  # stands for an infinite log density
+_REMOTE = 100.0  # log-odds from which no more components work than must
 
 
 @dataclass(frozen=True)
@@ -57,17 +53,30 @@ class Components(Parametrised):
             ]
         )
 
+    def at(self, kernel: str, x: Array) -> Array:
+        """Return a row of the values of a `kernel` for each component."""
+        return self.rows(lambda law, _: getattr(law, kernel)(x), x.shape)
+
 
 class System(Solved):
     """Fails once fewer than `k` of the `components` work."""
 
     def __init__(self, components: Components, k: Real) -> None:
         self.components, self.k = components, np.nan_to_num(k, nan=1)[()]
+        self._scalar = not super().shape
+        self._ends = (
+            self._deciding(self._sorted(lambda law: law.support()[0])),
+            self._deciding(self._sorted(lambda law: law.support()[1])),
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        # Finding it takes a walk through every component.
+        return () if self._scalar else super().shape
 
     @property
     def cost(self) -> float:  # type: ignore[override]
-        count = self.components.count
-        return 1000 + count * (300 + count)
+        return 1000 + 500 * self.components.count
 
     def _sorted(self, function: Callable[[Law], Real]) -> Array:
         return np.sort(
@@ -82,9 +91,7 @@ class System(Solved):
         return np.take_along_axis(ascending, index[None], axis=0)[0]
 
     def support(self) -> tuple[Real, Real]:
-        lowers = self._sorted(lambda law: law.support()[0])
-        uppers = self._sorted(lambda law: law.support()[1])
-        return self._deciding(lowers), self._deciding(uppers)
+        return self._ends
 
     def tail_indices(self) -> tuple[Real, Real]:
         # Far out, the chances of the likeliest components that suffice are multiplied.
@@ -100,24 +107,50 @@ class System(Solved):
             if (ceilings == np.inf).all():
                 return np.inf
             k = np.broadcast_to(self.k, self.shape).ravel()
-            log_odds = _combine(ceilings.reshape(len(ceilings), -1), None, k)[0]
+            log_odds = quorum(ceilings.reshape(len(ceilings), -1), None, k)[0]
         return log_odds.reshape(self.shape)[()]
+
+    def _in_blocks(self, x: Array) -> Iterator[tuple[slice, "System", Array]]:
+        for block in slices(len(x), WIDE_BLOCK // self.components.count):
+            yield block, self.take(np.arange(block.start, block.stop)), x[block]
 
     def _inside(self, x: Array, density: bool) -> tuple[Array, Array]:
         results = np.empty((2, len(x)))
-        for block in slices(len(x), 2 * WIDE_BLOCK // self.components.count):
-            part, points = self.take(np.arange(block.start, block.stop)), x[block]
-            rows = part.components.rows
-            t = rows(lambda law, _, x=points: law.log_odds(x), points.shape)  # type: ignore[misc]
-            log_f = (
-                rows(lambda law, _, x=points: law.log_density(x), points.shape)
-                if density
-                else None
-            )  # type: ignore[misc]
-            results[:, block] = _combine(
-                t, log_f, np.broadcast_to(part.k, points.shape)
-            )
+        for block, part, points in self._in_blocks(x):
+            t = part.components.at("log_odds", points)
+            log_f = part.components.at("log_density", points) if density else None
+            results[:, block] = quorum(t, log_f, part.k)
         return results[0], results[1]
+
+    def log_hazard(self, x: Real) -> Real:
+        log_odds, log_density = self._both(x)
+        result = np.array(log_density + softplus(log_odds))
+        if (remote := np.asarray(log_odds > _REMOTE)).any():
+            far = np.broadcast_to(x, remote.shape)[remote]
+            blocks = self.where(remote)._in_blocks(far)
+            result[remote] = np.concatenate(
+                [part._remote_log_hazard(points) for _, part, points in blocks]
+            )
+        return result
+
+    def _remote_log_hazard(self, x: Array) -> Array:
+        """Return the log hazard where those of f and S would cancel.
+
+        Once just k components work, only the differences of their log-odds tell which.
+        So all are lowered alike, until the k-th most durable is merely `_REMOTE`.
+        """
+        t = self.components.at("log_odds", x)
+        ended = self.components.rows(lambda law, _: law.support()[1], x.shape)
+        ended = (x >= ended) & (ended < np.inf)
+        log_h = np.where(ended, np.inf, self.components.at("log_hazard", x))
+        deciding = self._deciding(np.sort(t, axis=0)[::-1])
+        lowered = np.where(deciding > _REMOTE, t - deciding + _REMOTE, t)
+        log_f = np.where(t == np.inf, -np.inf, log_h - softplus(lowered))
+        log_odds, log_density = quorum(lowered, log_f, self.k)
+        # Where even the log-odds overflow, those with the least hazards are left.
+        least = np.logaddexp.accumulate(np.sort(log_h, axis=0))
+        limit = self._deciding(least[::-1])
+        return np.where(deciding == np.inf, limit, log_density + softplus(log_odds))
 
     def _guess(self, t: Array) -> Array:
         # Were the components alike, each would be at these log-odds.
@@ -142,64 +175,4 @@ class System(Solved):
         return out.reshape(shape)
 
     def quantile_cost(self) -> float:
-        return 20 + self.components.count / 5
-
-
-def _combine(t: Array, log_f: Array | None, k: Array) -> Array:
-    """Return a system's log-odds and log density, from a row for each component."""
-    results = np.empty((2, t.shape[1]))
-    for needed in np.unique(k):
-        columns = k == needed
-        densities = None if log_f is None else log_f[:, columns]
-        results[:, columns] = _in_either_arithmetic(
-            t[:, columns], densities, int(needed)
-        )
-    return results
-
-
-def _in_either_arithmetic(t: Array, log_f: Array | None, k: int) -> tuple[Array, Array]:
-    logs = [-softplus(-t), -softplus(t)]
-    unit = np.zeros(t.shape[1])
-    if log_f is not None:
-        # A pole is held finite, so that it has no effect where its component cannot decide.
-        log_f = np.where(log_f == np.inf, _POLE, log_f)
-        unit = np.nan_to_num(log_f.max(axis=0), neginf=0)
-        logs.append(log_f - unit)
-    results = np.log(_recurse([np.exp(x) for x in logs], k, np.add, np.multiply))
-    if (underflows := (results < np.log(TINY)).any(axis=0)).any():
-        results[:, underflows] = _recurse(
-            [x[:, underflows] for x in logs], k, np.logaddexp, np.add
-        )
-    log_density = results[-1] + unit
-    return results[0] - results[1], np.where(
-        log_density > _POLE / 2, np.inf, log_density
-    )
-
-
-def _recurse(chances: list[Array], k: int, plus: np.ufunc, times: np.ufunc) -> Array:
-    """Return the system's F, S and f from its components', in the given arithmetic.
-
-    It looks at the components in turn, until k have worked or too many have failed. The
-    density is that of each one times the chance that just k - 1 of the others work.
-    """
-    count, points = chances[0].shape
-    zero, one, tolerated = plus.identity, times.identity, count - k
-    # In row j, j have worked. The first layer is the chance of that; in the second, one
-    # of the others fails at this very moment.
-    states = np.full((len(chances) - 1, k + 1, points), zero, float)
-    states[0, 0] = one
-    failure = np.full(points, zero, float)
-    for seen, (failed, survived, *density) in enumerate(zip(*chances, strict=True)):
-        # The first layer is decided one failure sooner than the second.
-        low, high = max(seen - tolerated - 1, 0), min(seen + 1, k)
-        undecided, next_up = states[:, low:high], states[:, low + 1 : high + 1]
-        moved = times(undecided, survived)
-        failing_now = [times(undecided[0], f) for f in density]
-        times(undecided, failed, out=undecided)
-        for term in failing_now:
-            plus(undecided[1], term, out=undecided[1])
-        plus(next_up, moved, out=next_up)
-        if seen >= tolerated:
-            plus(failure, states[0, seen - tolerated], out=failure)
-            states[0, seen - tolerated] = zero
-    return np.array([failure, states[0, k], *states[1:, k - 1]])
+        return 100
