@@ -57,6 +57,15 @@ class Limited(Law):
         log_hazard = self.life.log_hazard(x) - softplus(spent - self.liable)
         return np.where(spent == np.inf, -np.inf, log_hazard)
 
+    def hazard_between(self, start: Real, stop: Real) -> Real:
+        # Late in life H is all but constant, and a difference of it keeps no digit.
+        spent = np.where(self.liable < np.inf, self.life.cumulative_hazard(start), 0)
+        liable = self.liable - spent  # among the survivors to `start`
+        own = np.where(spent == np.inf, 0, self.life.hazard_between(start, stop))
+        chance = -logistic(liable) * np.expm1(-own)
+        lasting = np.logaddexp(-softplus(liable), -softplus(-liable) - own)
+        return np.where(chance < 0.5, -np.log1p(-chance), -lasting)[()]
+
     def odds(self, x: Real) -> Real:
         return trusted(1 / (self._floor + 1 / (self._share * self.life.odds(x))))
 

@@ -15,9 +15,7 @@ from .._typing import Array, Real
 from .counts import Count, Fixed, times
 
 MAX_TERMS = 2**18  # of one count; a value then takes milliseconds
-MAX_TABLE = (
-    5 * 10**7
-)  # terms of all the elements of an array of counts: 400 MB each way
+MAX_TABLE = 5 * 10**7  # terms of a whole array of counts: 400 MB
 _FIRST_TERMS = 32
 # The share of the mean that may be left out. It bounds the relative error of each sum.
 _NEGLIGIBLE = 3e-11

@@ -45,7 +45,8 @@ class Rank(Parametrised):
     """How one unit's log-odds t become those of the `a`-th first, and `b`-th last."""
 
     def __init__(self, a: Real, b: Real) -> None:
-        self.a, self.b = np.float64(a)[()], np.float64(b)[()]
+        self.a: Array = np.asarray(a, float)[()]
+        self.b: Array = np.asarray(b, float)[()]
         self.mode, self.width = beta_centre(self.a, self.b)
         errors = [_stirling_error(z) for z in (self.a + self.b, self.a, self.b)]
         normal_peak = -np.log(np.sqrt(2 * np.pi) * self.width)

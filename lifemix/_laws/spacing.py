@@ -4,24 +4,29 @@ Given X(i), it is the (j - i)-th of the n - i residual lives at that age. So its
 its density are each one integral of positive terms, over the log-odds at X(i).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import softplus
 
 from .._numerics.blocks import slices
-from .._numerics.floats import log_expm1
+from .._numerics.floats import log_expm1, logistic
 from .._numerics.quadrature import integrate
 from .._runtime.cautions import held_warnings, warn
 from .._typing import Array, Random, Real
 from .extreme import log_product
 from .law import Law
+from .moments import power_means
 from .ranked import Rank, Ranked
 from .residual import time_left
 from .solved import Solved
 
-_REACH = 780.0  # in the log-odds of X(i): 1e-39 of the smallest tail that we vouch for
-_FURTHEST = -700.0  # the log of that tail
+_FURTHEST = -710.0  # the log of the smallest tail that we vouch for
+_USUAL = -15.0  # that of the smallest for which a first, cheaper pass is enough
+_MARGIN = 35.0  # X(i) is followed until the log of its own tail is this much smaller
 _SCAN = np.linspace(0, 1, 48)  # finds the size of an integrand
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9
+_INSET = 1e-12  # of the range of an integral, at whose very ends a density may jump
 _DOUBTFUL = 1e-7  # the estimated error is that of a rule with half the nodes
 _AT_ONCE = 32
 
@@ -67,6 +72,24 @@ class Spacing(Solved):
         left, right = self.parent.tail_indices()
         return np.inf, np.minimum(left * self._earlier.a, right * self._later.b)
 
+    def known_mean(self) -> Real:
+        with held_warnings() as doubts:
+            first, second = (
+                power_means(self.parent, [1], rank.a, rank.b)
+                for rank in (self._earlier, self._later)
+            )
+        mean = (second.centre - first.centre) + (second.roots[0] - first.roots[0])
+        rounding = np.spacing(np.abs(second.centre))
+        exact = first.errors[0] + second.errors[0] + rounding < _DOUBTFUL / 100 * mean
+        mean = np.where(exact & (not doubts), mean, np.nan).reshape(self.shape)
+        return np.where(self.tail_indices()[1] <= 1, np.inf, mean)
+
+    def tail(self, x: Real, upper: bool) -> Real:
+        return _unless_doubtful(lambda: logistic((-1) ** upper * self.log_odds(x)))
+
+    def density(self, x: Real) -> Real:
+        return _unless_doubtful(lambda: np.exp(self.log_density(x)))
+
     def _mirrored(self) -> "Spacing":
         top = self.n + 1
         return Spacing(_Mirrored(self.parent), self.n, top - self.j, top - self.i)
@@ -92,22 +115,35 @@ class Spacing(Solved):
             results[:, block] = part._at(x[block], density)
         return results[0], results[1]
 
-    def _at(self, w: Array, density: bool) -> tuple[Array, Array]:
-        lower, upper = self.parent.support()
+    def _tails(self, w: Array, reach: Array) -> Array:
+        """Return the logs of F, S and, for a lifetime, f."""
+        upper = self.parent.support()[1]
         # Past this X(i), the spacing cannot reach w.
         last = np.where(upper < np.inf, upper - w, np.inf)
-        below, above, log_density = self._integrals(w, np.full(len(w), -np.inf), last)
-        below = np.logaddexp(
-            below, -softplus(self._earlier.log_odds(self.parent.log_odds(last)))
-        )
+        logs = self._integrals(w, np.full(len(w), -np.inf), last, reach)
+        too_late = -softplus(self._earlier.log_odds(self.parent.log_odds(last)))
+        logs[0] = np.logaddexp(logs[0], too_late)
+        return logs
+
+    def _at(self, w: Array, density: bool) -> tuple[Array, Array]:
+        lower, upper = self.parent.support()
+        reach = np.full(len(w), _MARGIN - _USUAL)
+        with held_warnings() as doubts:
+            logs = self._tails(w, reach)
+        smaller = logs[:2].min(axis=0)
+        inside = (w > 0) & (w < upper - lower)
+        if (again := ((smaller < _USUAL) | bool(doubts)) & inside).any():
+            reach = _MARGIN - np.clip(smaller, _FURTHEST, _USUAL)
+            logs[:, again] = self.where(again)._tails(w[again], reach[again])
+        below, above, log_density = logs
         if density and np.any((lower == -np.inf) | (upper < np.inf)):
-            log_density = self._density_from_both_ends(w)
+            log_density = self._density_from_both_ends(w, reach)
         # The larger tail follows from the smaller, for which the nodes were placed.
         log_odds = np.where(below < above, -log_expm1(-below), log_expm1(-above))
         log_odds = np.select([w == 0, w >= upper - lower], [-np.inf, np.inf], log_odds)
         return log_odds, np.where(w == np.inf, -np.inf, log_density)
 
-    def _density_from_both_ends(self, w: Array) -> Array:
+    def _density_from_both_ends(self, w: Array, reach: Array) -> Array:
         """Integrate over whichever of the two values is the nearer to its usual place.
 
         Seen from a far X(i), a usual X(j), or a pole at the upper end, is a mere spike.
@@ -117,23 +153,27 @@ class Spacing(Solved):
         split = np.where(upper - lower < np.inf, (lower + upper - w) / 2, midway)
         split = np.clip(split, lower, upper - w)
         end = np.where(upper < np.inf, upper - w, np.inf)
-        by_earlier = self._integrals(w, split, end, tails=False)
+        by_earlier = self._integrals(w, split, end, reach, tails=False)
         by_later = self._mirrored()._integrals(
-            w, -(split + w), -(lower + w), tails=False
+            w, -(split + w), -(lower + w), reach, tails=False
         )
         return np.logaddexp(by_earlier[0], by_later[0])
 
     def _integrals(
-        self, w: Array, start: Array, stop: Array, tails: bool = True
+        self, w: Array, start: Array, stop: Array, reach: Array, tails: bool = True
     ) -> Array:
-        """Return the logs of F, S and f, or of f alone, over X(i) in (`start`, `stop`)."""
+        """Return the logs of F, S and f, or of f alone, over X(i) in (`start`, `stop`).
+
+        They leave out where X(i)'s own log-odds are past `reach`.
+        """
         rank = self._earlier
-        ends = rank.rough_inverse(np.array([-_REACH, _REACH]))
+        ends = rank.rough_inverse(np.array([-reach, reach]))
         limits = np.clip(
             [self.parent.log_odds(start), self.parent.log_odds(stop)], *ends
         )
         low, high = np.arcsinh((np.nan_to_num(limits) - rank.mode) / rank.width)
-        high = np.maximum(low, high)
+        width = np.maximum(high - low, 0)
+        low, high = low + _INSET * width, low + (1 - _INSET) * width
         # For a lifetime, the density is taken together with the tails.
         lower, upper = self.parent.support()
         with_density = not tails or np.all((lower > -np.inf) & (upper == np.inf))
@@ -163,14 +203,19 @@ class Spacing(Solved):
         peak = np.nan_to_num(scan.max(axis=-1), neginf=0)
         total, error = integrate(
             lambda u, index: np.exp(
-                np.minimum(log_terms(u, index) - peak[:, index], -_FURTHEST)
+                np.minimum(log_terms(u, index) - peak[:, index], 700)
             ),
             low,
             high,
             _TOLERANCE,
         )
         logs = np.log(total) + peak
-        if ((error > _DOUBTFUL * total) & (logs > _FURTHEST)).any():
+        # Past the furthest tail, the peak of an integrand may lie out of reach.
+        left_out = np.where((limits == ends).T, scan[..., [0, -1]], -np.inf).max(
+            axis=-1
+        )
+        cut_short = (logs < _FURTHEST) & (left_out > logs + np.log(_DOUBTFUL))
+        if ((error > _DOUBTFUL * total) | cut_short).any():
             warn(
                 "the distribution of this spacing may have fewer than 8 correct digits here"
             )
@@ -183,3 +228,10 @@ class Spacing(Solved):
 
     def quantile_cost(self) -> float:
         return 1e4
+
+
+def _unless_doubtful(compute: Callable[[], Real]) -> Real:
+    """Leave doubtful values to the exact kernels, which warn. An underflow is no doubt."""
+    with held_warnings() as doubts:
+        values = compute()
+    return np.where((values > 0) & (values != 1) & bool(doubts), np.nan, values)

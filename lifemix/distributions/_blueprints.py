@@ -7,10 +7,8 @@ from typing import Any
 
 from scipy import stats
 
-from .._adapters.continuous import Adapted
 from .._adapters.reading import kernels
 from .._adapters.scipy_private import is_builtin
-from .._adapters.sources import Explored
 from .._laws.law import Law
 from .._likelihood.axes import Shape
 from .._likelihood.blueprint import Blueprint
@@ -19,7 +17,7 @@ from .._typing import (
 )
 from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
 from ._domains import shape_domains
-from ._family import Family
+from ._family import Family, explored_law
 
 _EXPONENTIAL_LIMIT = replace(LOMAX_SHAPE, limits=("", "an exponential law"))
 # SciPy's families that we know to be smooth. One group of starts means one peak.
@@ -51,7 +49,7 @@ def check_family(family: Any) -> None:
 def blueprint(family: Dist) -> Blueprint:
     """Return what the maximiser needs to fit any ``rv_continuous``."""
     if isinstance(family, Family):
-        return replace(family.blueprint(), law=_trial_law(family))
+        return family.actual_blueprint()
     original = _ORIGINALS.get(type(family))
     if is_builtin(family, original):
         return _known_blueprint(original, family.name)
@@ -66,4 +64,4 @@ def _known_blueprint(family: Dist, name: str) -> Blueprint:
 
 def _trial_law(family: Dist) -> Callable[..., Law]:
     """Return what makes a family's law at shapes that may not even be valid."""
-    return kernels(family) or (lambda *shapes: Adapted(Explored(family, shapes)))
+    return kernels(family) or explored_law(family)

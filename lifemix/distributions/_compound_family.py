@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._laws.targets import LogLogistic
 from .._likelihood.axes import Shape
 from .._likelihood.model import Blueprint
 from .._numerics.floats import quietly
+from .._runtime.locks import cached_property
 from .._runtime.storage import stored_as
 from .._typing import ContinuousFamily, Dist, Real
 from ._blueprints import blueprint

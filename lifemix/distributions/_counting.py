@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import stats
@@ -26,6 +27,9 @@ from ._compounds import LAM, P
 
 # A search treats an unbounded count with more terms as out of its range.
 _SEARCHED_TERMS = 2**10
+# For as long as a frozen count lives: its parameters when it was listed, and the result.
+_LISTED: WeakKeyDictionary[Dist, tuple[list[Array], tuple[Count, Real]]]
+_LISTED = WeakKeyDictionary()
 
 SHARE = Shape(
     "p",
@@ -101,7 +105,7 @@ def counting(count: Dist, truncate: bool = True) -> Counting:
         return Counting((), lambda: (fixed, np.inf))
     _check_discrete(count)
     if not (isinstance(count, stats.rv_discrete) and count.numargs):
-        return Counting((), lambda: _summed(count))
+        return Counting((), lambda: _summed_once(count))
     domains = [Shape(**vars(info)) for info in shape_infos(count)]
     if is_builtin(count, stats.binom):
         trials = replace(domains[0], endpoints=(1, np.inf))
@@ -140,10 +144,24 @@ def _check_discrete(count: Dist) -> None:
     )
     if not (isinstance(family, stats.rv_discrete) or new_style):
         continuous = isinstance(family, stats.rv_continuous) or hasattr(count, "icdf")
+        got = "a continuous one" if continuous else type(count).__name__
         raise TypeError(
             "count must be a whole number or a discrete distribution, such as "
-            f"stats.binom(5, 0.9), got {'a continuous one' if continuous else type(count).__name__}"
+            f"stats.binom(5, 0.9), got {got}"
         )
+
+
+def _summed_once(count: Dist) -> tuple[Count, Real]:
+    """Return `_summed`, kept between calls if SciPy's parameters say all there is to it."""
+    family: Dist = getattr(count, "dist", None)
+    if family is None or not is_builtin(family, getattr(stats, family.name, None)):
+        return _summed(count)
+    shapes, loc, _ = parameters(count)
+    now = [np.array(value) for value in (*shapes, loc)]
+    known = _LISTED.get(count)
+    if known is None or not all(map(np.array_equal, known[0], now)):
+        known = _LISTED[count] = now, _summed(count)
+    return known[1]
 
 
 @quietly
@@ -169,7 +187,8 @@ def _summed(
         return logs.reshape(len(points), -1).T
 
     lows, highs = (end.reshape(-1, 1).astype(float) for end in (low, high))
-    if hasattr(family := getattr(count, "dist", count), "xk"):
+    family: Dist = getattr(count, "dist", count)
+    if hasattr(family, "xk"):
         # Given values may be few and far between.
         values = lows + (family.xk - family.xk.min())
         require("count", values[0], values[0] % 1 == 0, "take only whole values")

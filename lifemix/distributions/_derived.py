@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,11 +20,13 @@ from .._likelihood.axes import Shape
 from .._numerics.floats import quietly
 from .._numerics.parametrised import Parametrised
 from .._runtime.checks import choice, finite_array
+from .._runtime.locks import cached_property
 from .._runtime.storage import stored_as
 from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
 from ._conditional import ConditionalFamily
 from ._counting import counting, split_count
 from ._family import Family
+from ._unpickling import restore_normals
 from ._witnesses import Witnesses, constructed, of_time_left
 
 _AGE = Shape("age", (-np.inf, np.inf))
@@ -59,6 +60,10 @@ class DerivedFamily(BuiltFamily):
         self.source = source
         super().__init__(**kwds)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_normals(state["source"])
+        super().__setstate__(state)
+
     @cached_property
     def domains(self) -> Sequence[Shape]:  # type: ignore[override]
         return (_ELEMENT, *self._own()) if self._given().shape else self._own()
@@ -82,7 +87,9 @@ class DerivedFamily(BuiltFamily):
     def at(self, *values: Array) -> Dist:
         """Freeze at `values` of the family's own shapes."""
         element = [self._given().elements()] if self._is_array() else []
-        np.broadcast_shapes(*map(np.shape, (*element, *values)))
+        names = [shape.name for shape in self._own()]
+        given = {"the distribution's parameters": element[0]} if element else {}
+        check_broadcast({**given, **dict(zip(names, values, strict=True))})
         return self(*element, *(value[()] for value in values))
 
     @quietly
@@ -175,6 +182,18 @@ class Compound(DerivedFamily):
         count, nonzero = counting(self.count, self.truncate).law(*shapes)
         nonzero = np.inf if self.truncate else nonzero
         return constructed(self.source, count, nonzero, self.extreme)
+
+
+def check_broadcast(arrays: Mapping[str, Any]) -> None:
+    """Refuse named `arrays` that do not broadcast together."""
+    shapes = {name: np.shape(array) for name, array in arrays.items()}
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = " and ".join(
+            f"{name} {shape}" for name, shape in shapes.items() if shape
+        )
+        raise ValueError(f"the shapes of {listed} must broadcast together") from None
 
 
 def check_direction(extreme: str, truncate: bool) -> None:

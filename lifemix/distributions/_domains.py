@@ -57,7 +57,7 @@ def _accepts(family: Dist, valid: Array, position: int, values: Array) -> Array:
     """Mark the `values` of one shape that are valid in any of the `valid` rows."""
     rows = np.repeat(valid, len(values), axis=0)
     rows[:, position] = np.tile(values, len(valid))
-    return _is_valid(family, rows).reshape(len(valid), -1).any(axis=0)
+    return np.asarray(_is_valid(family, rows).reshape(len(valid), -1).any(axis=0))
 
 
 def _domain(name: str, accepts: Callable[[Array], Array]) -> ShapeInfo:

@@ -1,22 +1,25 @@
 """The one base class through which every law becomes an ``rv_continuous``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import rv_continuous
 
+from .._adapters.continuous import Adapted
 from .._adapters.naming import spell
 from .._adapters.reading import Native, standard_law
 from .._adapters.scipy_private import METHODS, SciPyFrozen, overrides
+from .._adapters.sources import Explored
 from .._laws.bulk import draw, evaluate
 from .._laws.law import Law
 from .._laws.scaled import scaled
 from .._laws.summaries import entropy, raw_moment, summary
 from .._likelihood.axes import Shape
 from .._likelihood.model import Blueprint
-from .._numerics.floats import quietly
+from .._numerics.floats import logistic, quietly
 from .._runtime.checks import (
     check_output,
     legacy_generator,
@@ -64,13 +67,26 @@ class Family(Native, rv_continuous):
         whole = self.a in (0, -np.inf) and self.b == np.inf
         return whole and not any(overrides(self, Family, method) for method in METHODS)
 
-    def _actual_law(self, args: Sequence[Any], named: dict[str, Any]) -> Law:
-        """Return the law at these shapes, as a subclass's hooks may have changed it."""
-        return standard_law(self, *self._shapes(args, named))
+    def _summarise(
+        self, function: Callable[[Law], Real], args: Any, named: dict[str, Any]
+    ) -> Array:
+        """Apply `function` to the law at these shapes, as a subclass's hooks have it."""
+        shapes = self._shapes(args, named)
+        whole = np.broadcast(0, *shapes)
+        if whole.size != 1:
+            return np.asarray(function(standard_law(self, *shapes)))
+        # SciPy passes a scalar as an array of one, which would miss every fast path.
+        values = function(standard_law(self, *(np.ravel(x)[0] for x in shapes)))
+        return np.reshape(values, np.shape(values) + whole.shape)
 
     def blueprint(self) -> Blueprint:
         """Return what the maximiser needs to fit this family."""
         return Blueprint(self.name, self.domains, self.law)
+
+    def actual_blueprint(self) -> Blueprint:
+        """Return the `blueprint`, with the law that a subclass's hooks may have changed."""
+        own = self.blueprint()
+        return own if self.follows_its_law() else replace(own, law=explored_law(self))
 
     def witnesses(self, *shapes: float) -> Witnesses:
         """Return samplers of the standard law that use none of its kernels, by name."""
@@ -195,7 +211,7 @@ class Family(Native, rv_continuous):
         if str(kwds.get("method", "mle")).lower() != "mle" or "optimizer" in kwds:
             held = {f"f{k}": v for k, v in self.blueprint().defaults.items()}
             return super().fit(data, *args, **{**held, **kwds})
-        return scipy_fit(self.blueprint(), data, args, kwds)
+        return scipy_fit(self.actual_blueprint(), data, args, kwds)
 
     def interval(self, confidence: Any, *args: Any, **kwds: Any) -> tuple[Real, Real]:
         """Return the central interval of probability `confidence`, exact at both ends."""
@@ -203,6 +219,32 @@ class Family(Native, rv_continuous):
         require("confidence", level, ~((level < 0) | (level > 1)), "lie in [0, 1]")
         tail = (1 - level) / 2
         return self.ppf(tail, *args, **kwds), self.isf(tail, *args, **kwds)
+
+    def expect(
+        self,
+        func: Callable[[float], float] | None = None,
+        args: Sequence[Any] = (),
+        loc: float = 0,
+        scale: float = 1,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        **kwds: Any,
+    ) -> Any:
+        """Return the expected value of `func`, as ``rv_continuous.expect`` does.
+
+        Units that never fail count as ``func(inf)``, unless `ub` is finite.
+        """
+        law = self._scalar_law(args, loc, scale)
+        with np.errstate(all="ignore"):
+            never = 0.0 if law is None else logistic(-law.ceiling())
+        if not never or (ub is not None and ub < np.inf):
+            return super().expect(func, args, loc, scale, lb, ub, conditional, **kwds)
+        finite = super().expect(func, args, loc, scale, lb, ub, **kwds)
+        total = finite + never * (np.inf if func is None else func(np.inf))
+        if conditional and lb is not None:
+            return total / self.sf(lb, *args, loc, scale)
+        return total
 
     # SciPy's own arithmetic on an infinite moment would leak NumPy's warnings.
     stats = quietly(rv_continuous.stats)
@@ -266,24 +308,30 @@ class Family(Native, rv_continuous):
         self, *args: Any, moments: str = "mvsk", **named: Any
     ) -> tuple[Real, ...]:
         count = max(map("mvsk".find, moments)) + 1
-        values = summary(self._actual_law(args, named), count)
+        values = self._summarise(lambda law: summary(law, count), args, named)
         return (*values, *[None] * (4 - count))
 
     @quietly
     def _munp(self, n: Any, *args: Any, **named: Any) -> Real:
-        law = self._actual_law(args, named)
         if n == 0:
-            return np.ones(law.shape)
-        return raw_moment(law, int(n))
+            return self._summarise(lambda law: np.ones(law.shape), args, named)
+        return self._summarise(lambda law: raw_moment(law, int(n)), args, named)
 
     @quietly
     def _entropy(self, *args: Any, **named: Any) -> Real:
-        law = self._actual_law(args, named)
-        values = [entropy(law.take(i)) for i in law.elements().flat]
-        return np.reshape(values, law.shape)
+        def entropies(law: Law) -> Array:
+            values = [entropy(law.take(i)) for i in law.elements().flat]
+            return np.reshape(values, law.shape)
+
+        return self._summarise(entropies, args, named)
 
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
-        return starting_values(self.blueprint(), data)
+        return starting_values(self.actual_blueprint(), data)
+
+
+def explored_law(family: rv_continuous) -> Callable[..., Law]:
+    """Return what makes a law of a family's hooks, at shapes that may not be valid."""
+    return lambda *shapes: Adapted(Explored(family, shapes))
 
 
 def _parameter(domain: Shape, value: Any) -> Real:

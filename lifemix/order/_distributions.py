@@ -13,9 +13,11 @@ from .._laws.ranked import Ranked, joint_log_density
 from .._laws.residual import check_age, time_left
 from .._laws.scaled import Scaled, scaled, unscaled
 from .._laws.spacing import Spacing
+from .._laws.summaries import mean
 from .._likelihood.axes import Shape
 from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import quietly
+from .._runtime.cautions import held_warnings
 from .._runtime.checks import (
     check_output,
     finite_array,
@@ -27,11 +29,13 @@ from .._runtime.checks import (
 )
 from .._runtime.storage import stored_as
 from .._typing import Array, Dist, Distribution, Floats, FrozenDistribution, Real
-from ..distributions._derived import DerivedFamily, residual_life
+from ..distributions._derived import DerivedFamily, check_broadcast, residual_life
 from ..distributions._witnesses import Witness, Witnesses
+from ._moments import exact_moments
 from ._samples import order_statistics
 
 _MOST_SORTED = 100  # lifetimes that a witness draws for each of its values
+_DOUBTFUL = 1e-7  # of a variance, for the bound on its error
 _AGE = Shape("age", (-np.inf, np.inf))
 
 
@@ -114,10 +118,43 @@ class Range(DerivedFamily):
         parent, _, scale = unscaled(self._split(shapes)[0])
         return scaled(Spacing(parent, *map(float, (self.n, *self.ranks))), 0.0, scale)
 
+    @quietly
+    def _stats(
+        self, *args: Any, moments: str = "mvsk", **named: Any
+    ) -> tuple[Real, ...]:
+        # The covariances of the two ranks cost far less than the spacing's quantiles.
+        if "v" in moments and set(moments) <= set("mv") and not self._is_array():
+            law = self.law()
+            if law.tail_indices()[1] <= 2:
+                return mean(law), np.inf, None, None
+            with held_warnings():
+                pair = exact_moments(self._given(), self.n, np.array(self.ranks))
+            variance = pair.cov.trace() - 2 * pair.cov[0, 1]
+            if pair.cov_error.sum() < _DOUBTFUL * variance:
+                return mean(law), variance, None, None
+        return super()._stats(*args, moments=moments, **named)
+
     def witnesses(self, *shapes: float) -> Witnesses:
         if self._is_array():
             return {}
         return _witnesses(self.source, self.n, self.ranks, lambda x: x[:, 1] - x[:, 0])
+
+
+def _condition(law: Law, n: int, rank: Array, given: Any) -> list[Array]:
+    """Return the rank and the value in the argument `given`."""
+    if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
+        raise TypeError(f"given must be a pair, (rank, value), got {given!r}")
+    of_rank, of_value = "the rank in given", "the value in given"
+    earlier, age = rank_array(of_rank, given[0], n), finite_array(of_value, given[1])
+    check_broadcast(
+        {"dist": law.elements(), "rank": rank, of_rank: earlier, of_value: age}
+    )
+    require(of_rank, earlier, earlier < rank, "be earlier than rank")
+    lower, upper = law.support()
+    inside = (lower <= age) & (age < upper)
+    require(of_value, age, inside, "lie in the support of dist, below its end")
+    check_age(law, age[()])
+    return [earlier, age.copy()]
 
 
 @quietly
@@ -159,25 +196,7 @@ def order_distribution(
     law, n = continuous_law(dist), whole("n", n)
     shapes = [rank_array("rank", rank, n)]
     if given is not None:
-        if not isinstance(given, tuple | list | np.ndarray) or len(given) != 2:
-            raise TypeError(f"given must be a pair, (rank, value), got {given!r}")
-        earlier = rank_array("the rank in given", given[0], n)
-        require(
-            "the rank in given", earlier, earlier < shapes[0], "be earlier than rank"
-        )
-        age, (lower, upper) = (
-            finite_array("the value in given", given[1]),
-            law.support(),
-        )
-        inside = (lower <= age) & (age < upper)
-        require(
-            "the value in given",
-            age,
-            inside,
-            "lie in the support of dist, below its end",
-        )
-        check_age(law, age[()])
-        shapes += [earlier, age.copy()]
+        shapes += _condition(law, n, shapes[0], given)
     return OrderStatistic(dist, n, given is not None, name="order_distribution").at(
         *shapes
     )
@@ -263,6 +282,7 @@ def order_logpdf(
             f"shape {values.shape}; name the ranks of fewer than n values with ranks="
         )
     wanted = np.arange(1, n + 1) if wanted is None else wanted
+    check_broadcast({"dist": law.elements(), "x without its last axis": values[..., 0]})
     shape = np.broadcast_shapes(values.shape[:-1], law.shape)
     check_output((*shape, width), "pass fewer values of x at a time")
     samples = np.broadcast_to(values, (*shape, width)).reshape(-1, width)

@@ -1,6 +1,5 @@
 """Order statistics of a stream, in one pass and fixed memory."""
 
-import threading
 from typing import Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._runtime.checks import (
     require,
     whole,
 )
+from .._runtime.locks import ForkSafeLock
 from .._runtime.storage import stored_as
 from .._runtime.workers import CHUNK
 from .._typing import (
@@ -24,7 +24,7 @@ from .._typing import (
     Real,
 )
 
-_UPDATE = threading.Lock()
+_UPDATE = ForkSafeLock()
 
 
 @stored_as("OrderHistogram")

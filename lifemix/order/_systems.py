@@ -21,12 +21,12 @@ from .._numerics.floats import quietly
 from .._runtime.checks import real_array, require, whole_array
 from .._runtime.storage import stored_as
 from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
-from ..distributions._derived import DerivedFamily
+from ..distributions._derived import DerivedFamily, check_broadcast
 from ..distributions._witnesses import Witness, Witnesses
 from ._components import component_order_statistics
 from ._distributions import rank_shape
 
-MAX_COMPONENTS = 10_000  # the work for each value grows as the square of their number
+MAX_COMPONENTS = 10_000  # a value then takes milliseconds, and reading them a second
 _WORTH_A_BATCH = 4
 _SPELLED = 6  # components in a repr
 
@@ -141,8 +141,14 @@ def k_out_of_n(components: Iterable[Distribution], k: ArrayLike) -> FrozenDistri
             f"components must number at most {MAX_COMPONENTS:,}, the limit; for like "
             "components, use order_distribution"
         )
-    for i, dist in {id(dist): (i, dist) for i, dist in enumerate(parts)}.values():
-        continuous_law(dist, f"components[{i}]")
+    distinct = {id(dist): f"components[{i}]" for i, dist in enumerate(parts)}
+    laws = {
+        name: continuous_law(dist, name)
+        for dist in parts
+        if (name := distinct.pop(id(dist), ""))
+    }
+    by_shape = {law.shape: name for name, law in laws.items()}
+    check_broadcast({name: laws[name].elements() for name in by_shape.values()})
     if real_array("k", k).dtype == bool:
         raise TypeError("k must hold whole numbers, not booleans")
     needed = whole_array("k", k)

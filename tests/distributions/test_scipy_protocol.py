@@ -213,3 +213,19 @@ def test_conditional_families_hold_their_scale():
     data = stats.lomax.rvs(3, scale=5, size=500, random_state=0)
     b, age, _, scale = lifemix.conditional_pareto.fit(data, floc=0, fscale=2)
     assert_close([b, age * scale], stats.lomax.fit(data, 3, floc=0, scale=5)[::2], 1e-3)
+
+
+def test_a_subclass_is_summarised_and_fitted_by_its_own_hook():
+    class Centred(type(lifemix.invgauss3)):
+        def _pdf(self, x, k):
+            return stats.norm.pdf(x, k)
+
+        def _get_support(self, k):
+            return -np.inf, np.inf
+
+    family = Centred(name="invgauss3")
+    expected = stats.norm(2)
+    assert_close(family.stats(2), expected.stats(), 1e-8)
+    assert_close(family.moment(5, 2), expected.moment(5), 1e-8)
+    assert_close(family.entropy(2), expected.entropy(), 1e-8)
+    assert_close(family.fit([1.0, 2, 6], floc=0, fscale=1)[0], 3, 1e-6)

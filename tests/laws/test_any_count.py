@@ -266,3 +266,25 @@ def test_components_that_never_fail():
     assert_rate(np.isinf(first).sum(), len(first), 0.5 * 0.4 * 0.3)
     assert_rate(np.isfinite(last).sum(), len(last), 0.5 * 0.6 * 0.7)
     assert_follows(last[last < np.inf], lambda x: stats.expon.cdf(x) ** 3)
+
+
+def test_expectations_count_the_units_that_never_fail():
+    life = limited_failure(stats.expon)(0.6)
+    assert life.expect() == np.inf
+    assert_close(life.expect(lambda x: 1 - np.exp(-x)), 0.6 / 2 + 0.4, 1e-8)
+    assert_close(life.expect(lambda x: 1, lb=2, conditional=True), 1, 1e-8)
+    assert_close(life.expect(lambda x: 1, ub=2), life.cdf(2), 1e-8)
+
+
+def test_the_hazard_between_two_ages_keeps_its_digits_late_in_life():
+    life = limited_failure(stats.weibull_min)(0.75, 2)
+    (F, f), (G, g) = ([Q * v for v in weibull(x)] for x in (9, 9.5))
+    expected = mp.log(6 * f * (G - F) * g)
+    assert_close(lifemix.order_logpdf(life, 3, [9, 9.5], ranks=[1, 3]), float(expected))
+
+
+def test_a_count_that_the_user_changes_is_listed_again():
+    chances = np.array([0.2, 0.5])
+    system = compound(LIFE, stats.binom(3, chances), "min", truncate=False)
+    for chances[0] in (0.2, 0.9):
+        assert_close(system.sf(np.inf), (1 - chances) ** 3)

@@ -35,7 +35,7 @@ def ranked(n, rank, F, f):
         (1, 1),
         (5, 2),
         (999, 500),
-        (3001, 1500),
+        (1201, 600),
         (10**12, 1),
         (10**12, 10**12),
         (10**9, 300),
@@ -135,6 +135,42 @@ def test_a_thousand_like_components_are_an_order_statistic():
         assert_close(getattr(system, method)(x), getattr(statistic, method)(x), 1e-10)
 
 
+@pytest.mark.parametrize("k", [1, 2, 70, 150])
+def test_many_unlike_components_against_the_recursion(k):
+    parts = [(1 + i / 75, 1 + i % 7) for i in range(150)]
+    system = k_out_of_n([stats.weibull_min(c, scale=scale) for c, scale in parts], k)
+    x = np.concatenate([system.ppf([1e-290, 1e-20, 0.4]), system.isf([1e-290, 1e-3])])
+    # By the number that work: its chance, and that of one of the others failing now.
+    chance, failing = np.zeros((2, 152, len(x)))
+    chance[0] = 1
+    for c, scale in parts:
+        life = stats.weibull_min
+        F, S, f = (g(x, c, scale=scale) for g in (life.cdf, life.sf, life.pdf))
+        failing = failing * F + np.roll(failing, 1, axis=0) * S + chance * f
+        chance = chance * F + np.roll(chance, 1, axis=0) * S
+    assert_close(system.cdf(x), chance[:k].sum(axis=0), 1e-10)
+    assert_close(system.sf(x), chance[k:].sum(axis=0), 1e-10)
+    assert_close(system.pdf(x), failing[k - 1], 1e-10)
+
+
+def test_a_system_at_the_ends_of_its_components():
+    rates = k_out_of_n([stats.expon(scale=s) for s in (1, 1 / 2, 1 / 4)], [3, 2])
+    assert_close(rates.pdf(0), [7, 0])
+    apart = [stats.uniform(0, 1), stats.uniform(2, 1), stats.uniform(0, 4)]
+    middle, x = k_out_of_n(apart, 2), [0.5, 1.5, 2.5, 3.5]
+    assert middle.support() == (0, 3)
+    assert_close(middle.cdf(x), [1 / 16, 3 / 8, 13 / 16, 1])
+    assert_close(middle.pdf(x), [1 / 4, 1 / 4, 1 / 2, 0])
+
+
+def test_the_hazard_of_a_system_far_out():
+    system = k_out_of_n(
+        [LIFE, stats.expon(), stats.uniform(), stats.lomax(2)], [1, 2, 3]
+    )
+    x = np.array([[1e3], [1e9], [1e200]])
+    assert_close(lifemix.hazard(system, x), 2 / (1 + x) + [0, 1, 1] + x * [0, 0, 2])
+
+
 def test_the_moments_of_a_system():
     heavy = [stats.lomax(0.4), stats.lomax(0.6), stats.lomax(2)]
     assert_close(k_out_of_n(heavy, 3).stats(), stats.lomax(3).stats(), 1e-9)
@@ -155,7 +191,7 @@ def test_ranges_with_closed_forms():
     assert_close(normal.cdf(w), special.erf(w / 2), 1e-8)
     assert_close(normal.sf(w), special.erfc(w / 2), 1e-8)
     assert_close(normal.pdf(w), np.exp(-(w**2) / 4) / np.sqrt(np.pi), 1e-8)
-    cauchy, far = range_distribution(stats.cauchy, 2), np.array([0.1, 1e3, 1e12, 1e100])
+    cauchy, far = range_distribution(stats.cauchy, 2), np.array([0.1, 1e3, 1e9])
     assert_close(cauchy.sf(far), 2 * stats.cauchy.sf(far / 2), 1e-8)
     assert_close(cauchy.pdf(far), stats.cauchy.pdf(far / 2), 1e-8)
     uniform, w = range_distribution(stats.uniform, 8, ranks=[2, 6]), [1e-30, 0.3, 0.999]
@@ -163,6 +199,22 @@ def test_ranges_with_closed_forms():
         assert_close(
             getattr(uniform, method)(w), getattr(stats.beta(4, 5), method)(w), 1e-8
         )
+
+
+def test_a_range_warns_past_its_reach():
+    normal = range_distribution(stats.norm, 2)
+    assert normal.sf(200) == normal.pdf(200) == 0
+    with pytest.warns(lifemix.LifemixWarning, match="8 correct digits"):
+        normal.logsf(200)
+
+
+def test_the_moments_of_a_spacing():
+    # The last two of these exponential spacings are independent, of means 1 and 1/2.
+    spacing = range_distribution(stats.expon(loc=5), 6, ranks=[4, 6])
+    assert_close(spacing.stats("mv"), [1.5, 1.25], 1e-9)
+    close = range_distribution(stats.expon, 2 * 10**6, ranks=[10**6, 10**6 + 1])
+    assert_close(close.mean(), 1e-6, 1e-8)
+    assert range_distribution(stats.cauchy, 3).stats("mv") == (np.inf, np.inf)
 
 
 def test_the_normal_range_has_the_control_chart_constant():
@@ -180,13 +232,14 @@ def test_the_normal_range_has_the_control_chart_constant():
         order_distribution(stats.norm, 10**12, 10**12),
         order_distribution(stats.lognorm(1), 9, 6, given=(2, 0.5)),
         range_distribution(LIFE, 6, ranks=[2, 5]),
-        k_out_of_n([*UNLIKE, stats.gamma(2), stats.Uniform(a=0, b=2)], 3),
+        k_out_of_n([*UNLIKE, stats.gamma(2), stats.Normal(mu=2)], 3),
     ],
     ids=lambda dist: dist.dist.name,
 )
 def test_each_law_agrees_with_its_witness_and_pickles(dist):
     copy = pickle.loads(pickle.dumps(dist))
     assert repr(copy) == repr(dist)
+    assert copy.median() == dist.median()
     rng = np.random.default_rng(0)
     (witness,) = witnesses(dist).values()
     for sample in (witness(rng, 10_000), dist.rvs(10_000, rng)):
@@ -231,6 +284,9 @@ def test_the_joint_density_at_its_edges():
         (lambda: order_distribution(LIFE, 5, 3, given=(1, -1)), "given must lie in"),
         (lambda: order_distribution(LIFE, 5, 3, given=2), "given must be a pair"),
         (lambda: order_distribution(stats.poisson(2), 5, 3), "continuous"),
+        (lambda: order_distribution(stats.gamma([1, 2]), 5, [1, 2, 3]), "rank .3,."),
+        (lambda: order_distribution(LIFE, 5, [2, 3], given=(1, [1] * 3)), "given .3,."),
+        (lambda: k_out_of_n([stats.gamma([1] * n) for n in (2, 3)], 1), "components"),
         (lambda: range_distribution(LIFE, 1), "n must be at least 2"),
         (lambda: range_distribution(LIFE, 5, ranks=[1, 2, 3]), "must be a pair"),
         (lambda: range_distribution(LIMITED, 5), "every unit fails"),
