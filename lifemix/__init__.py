@@ -4,27 +4,118 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import distributions, inference, order, pickling, sampling
-from ._numerics.loops import backend as backend
-from ._runtime.cautions import LifemixWarning as LifemixWarning
-from ._typing import Distribution as Distribution
-from ._typing import FrozenDistribution as FrozenDistribution
-from .distributions import *  # noqa: F403
-from .inference import *  # noqa: F403
-from .order import *  # noqa: F403
-from .sampling import *  # noqa: F403
+from . import pickling
+from ._numerics.loops import backend
+from ._runtime.cautions import LifemixWarning
+from ._typing import Distribution, FrozenDistribution
+from .distributions import (
+    compound,
+    compound_family,
+    conditional_pareto,
+    conditional_weibull,
+    cumulative_hazard,
+    geometric_lomax_max,
+    geometric_lomax_min,
+    geometric_weibull_max,
+    geometric_weibull_min,
+    hazard,
+    inverse_cumulative_hazard,
+    invgauss3,
+    limited_failure,
+    mean_residual_life,
+    poisson_lomax_max,
+    poisson_lomax_min,
+    poisson_weibull_max,
+    poisson_weibull_min,
+    residual_life,
+)
+from .inference import (
+    Comparison,
+    FitResult,
+    Forecast,
+    GoodnessOfFit,
+    SurvivalCurve,
+    compare,
+    fit,
+    nonparametric,
+)
+from .order import (
+    BlueResult,
+    LifeTest,
+    OrderHistogram,
+    OrderMoments,
+    blue,
+    component_order_statistics,
+    k_out_of_n,
+    life_test,
+    order_distribution,
+    order_logpdf,
+    order_moments,
+    order_statistics,
+    range_distribution,
+    simulate_order_moments,
+)
+from .sampling import (
+    CompositionSampler,
+    InversionSampler,
+    RejectionSampler,
+    SamplerValidation,
+    validate_samplers,
+)
 
 __version__ = "1.0.0"
 
-globals()["__all__"] = [
+__all__ = [
+    "BlueResult",
+    "Comparison",
+    "CompositionSampler",
     "Distribution",
+    "FitResult",
+    "Forecast",
     "FrozenDistribution",
+    "GoodnessOfFit",
+    "InversionSampler",
+    "LifeTest",
     "LifemixWarning",
+    "OrderHistogram",
+    "OrderMoments",
+    "RejectionSampler",
+    "SamplerValidation",
+    "SurvivalCurve",
     "backend",
-] + [
-    name
-    for package in (distributions, inference, order, sampling)
-    for name in package.__all__
+    "blue",
+    "compare",
+    "component_order_statistics",
+    "compound",
+    "compound_family",
+    "conditional_pareto",
+    "conditional_weibull",
+    "cumulative_hazard",
+    "fit",
+    "geometric_lomax_max",
+    "geometric_lomax_min",
+    "geometric_weibull_max",
+    "geometric_weibull_min",
+    "hazard",
+    "inverse_cumulative_hazard",
+    "invgauss3",
+    "k_out_of_n",
+    "life_test",
+    "limited_failure",
+    "mean_residual_life",
+    "nonparametric",
+    "order_distribution",
+    "order_logpdf",
+    "order_moments",
+    "order_statistics",
+    "poisson_lomax_max",
+    "poisson_lomax_min",
+    "poisson_weibull_max",
+    "poisson_weibull_min",
+    "range_distribution",
+    "residual_life",
+    "simulate_order_moments",
+    "validate_samplers",
 ]
 
 pickling.restore_old_paths()
