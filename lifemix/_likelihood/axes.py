@@ -15,6 +15,8 @@ from .._typing import Array, Real
 Starts: TypeAlias = Sequence[Sequence[float]]
 
 _ANY_STARTS = ((-3.0, -1.5, -0.7), (0.2, 1.2), (2.3, 4.0))
+_LINEAR = 8  # an axis is linear in log-odds up to about this, and then logarithmic
+_LOG_ODDS_BOX = (-40, 130)  # log-odds from -590, before underflow, to 4e7
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,7 @@ def shape_axis(shape: Shape, unit: float) -> Axis:
 
 def log_odds_axis(name: str, guess: float, offsets: Sequence[float] = (0,)) -> Axis:
     """Return an axis for the log-odds of failure by some age."""
-    # Linear near 0, and reaching from -590, before underflow, to 4e7.
-    starts = 8 * np.arcsinh((guess + np.array(offsets)) / 8)
-    return Axis(name, lambda u: 8 * np.sinh(u / 8), (-40, 130), [starts.tolist()])
+    starts = _LINEAR * np.arcsinh((guess + np.array(offsets)) / _LINEAR)
+    return Axis(
+        name, lambda u: _LINEAR * np.sinh(u / _LINEAR), _LOG_ODDS_BOX, [starts.tolist()]
+    )

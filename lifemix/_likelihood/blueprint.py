@@ -70,14 +70,6 @@ class Blueprint:
             return self._outline(fixed)
         return self._free_outline
 
-    def support(self, fixed: Mapping[str, float]) -> tuple[Array, Array]:
-        """Return the ends of the standard support at a spread of shapes."""
-        outline = self.outline(fixed)
-        return outline.lower, outline.upper
-
-    def starts_at_zero(self, fixed: Mapping[str, float]) -> bool:
-        return self.outline(fixed).starts_at_zero
-
     @cached_property
     def _axes(self) -> dict[str, Axis]:
         return {shape.name: shape_axis(shape, 1.0) for shape in self.shapes}

@@ -81,7 +81,8 @@ def _numbers(name: str, cells: Array, rule: str) -> Array:
 
 def _number(name: str, cell: Any, position: int, rule: str) -> float:
     is_duration = isinstance(cell, datetime.timedelta | np.timedelta64)
-    if is_duration or isinstance(cell, datetime.date | np.datetime64):
+    is_period = type(cell).__name__ == "Period"  # pandas' month or quarter
+    if is_duration or is_period or isinstance(cell, datetime.date | np.datetime64):
         raise TypeError(
             f"{name} must hold real numbers, got {cell!r} at position {position} "
             f"({_DURATIONS if is_duration else _DATES})"
@@ -92,7 +93,12 @@ def _number(name: str, cell: Any, position: int, rule: str) -> float:
         raise ValueError(
             f"{name} must {rule}, got {cell!r} at position {position}{advice}"
         )
-    return float(cell)
+    try:
+        return float(cell)
+    except OverflowError:
+        raise ValueError(
+            f"{name} must {rule} in the range of floats, unlike position {position}"
+        ) from None
 
 
 def _is_numeral(cell: Any) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._typing import Array
+from .likelihood import ROUNDING
 from .model import Model
 from .newton import Summits, climb
 from .scan import distinct
@@ -14,12 +15,13 @@ FINE_BINS = 960  # values of each kind that stand in for large data until the la
 _TIE = 1e-6
 # In standard errors of a coordinate. On an asymptote that has stalled, one is above 100.
 _LOOSE, _ADJACENT = 3.0, 0.01
+_PROMISING = 0.1  # an edge this little lower, after a rough climb, gets a full one
 
 
 def best(model: Model, summits: Summits) -> Summits:
     """Return the highest summit or, of several that tie, the simplest law."""
     top = summits.values.max()
-    summits = summits[summits.values >= top - _TIE - 1e-13 * abs(top)]
+    summits = summits[summits.values >= top - _TIE - ROUNDING * abs(top)]
     edges = model.at_edges(summits.points)
     closed = edges & np.array([axis.closed for axis in model.axes])
     keys = (summits.values, edges.sum(axis=(1, 2)), closed.sum(axis=(1, 2)))
@@ -61,9 +63,15 @@ def try_edges(
             break
         screened = surface.binned(FINE_BINS)
         ends = climb(
-            screened, np.array(trials), model.low, model.high, np.array(held), 1e-5, 20
+            screened,
+            np.array(trials),
+            model.low,
+            model.high,
+            np.array(held),
+            tolerance=1e-5,
+            max_steps=20,
         )
-        promising = ends.values >= screened(summit.points)[0] - 0.1
+        promising = ends.values >= screened(summit.points)[0] - _PROMISING
         if not promising.any():
             break
         rivals = summit + surface.climb(distinct(ends.points[promising]))

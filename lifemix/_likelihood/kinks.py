@@ -7,7 +7,9 @@ from .._typing import Array
 from .newton import STEP, Summits, hessians_at
 from .surface import Surface
 
-_RESTARTS = 4  # a simplex can collapse across a crease, short of its top
+# A simplex can collapse across a crease, short of its top, so it is started again. The
+# wide ones look past the nearest kinks, each of which may hold a peak of its own.
+_WIDTHS, _WIDE = (0.02, -0.5, 0.5, -0.02, 0.02, -0.02), 3
 _CALLS_PER_AXIS = 150
 _SETTLED = 1e-9
 
@@ -35,8 +37,8 @@ def climb_without_slopes(surface: Surface, summit: Summits) -> Summits:
         trial[free] = coordinates
         return -float(surface(trial))
 
-    for _ in range(_RESTARTS):
-        simplex = point[free] + 100 * STEP * np.eye(count + 1, count, k=-1)
+    for restart, width in enumerate(_WIDTHS):
+        simplex = point[free] + width * np.eye(count + 1, count, k=-1)
         found = optimize.minimize(
             depth,
             point[free],
@@ -50,7 +52,7 @@ def climb_without_slopes(surface: Surface, summit: Summits) -> Summits:
             },
         )
         gain, value, point[free] = -found.fun - value, -found.fun, found.x
-        if gain < 100 * _SETTLED:
+        if restart >= _WIDE and gain < 100 * _SETTLED:
             break
     hessians = np.full(summit.hessians.shape, np.nan)
     return Summits(point[None], np.array([value]), hessians, np.array([gain]))

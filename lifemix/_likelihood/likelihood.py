@@ -18,6 +18,8 @@ from .tally import Tally, binned_spans
 # Takes a law and the columns of a tally, and returns what one unit of each row adds.
 Term: TypeAlias = Callable[..., Real]
 
+ROUNDING = 1e-13  # of a log-likelihood, relative to its size
+
 _NONE = Tally((np.empty(0),), np.empty(0))
 _NO_PAIRS = Tally((np.empty(0),) * 2, np.empty(0))
 

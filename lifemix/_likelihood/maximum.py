@@ -8,6 +8,7 @@ from .._laws.law import Law
 from .._numerics.floats import HUGE, TINY
 from .._runtime.locks import cached_property
 from .._typing import Array
+from .likelihood import ROUNDING
 from .model import exploring
 from .newton import climb
 from .spikes import touched_ends
@@ -18,7 +19,8 @@ _NUDGE = 1e-3  # a step in a coordinate, long enough to rise above rounding
 _BINDING = 0.1
 # With less curvature, a standard error spans a factor of 20,000: there may be a ridge.
 _FLAT = 0.01
-_TIE = 1e-9
+_TIE = 1e-9  # in log-likelihood
+_DIFFERENT = 0.01  # the share by which a parameter must move along a ridge, to be named
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,16 @@ class Maximum:
         held = np.any(model.at_edges(starts), axis=-1)
         for row, (axis, value) in enumerate(moves):
             starts[row, axis], held[row, axis] = value, True
-        ends = climb(self.surface, starts, model.low, model.high, held, _TIE / 10, 30)
-        tied = np.abs(ends.values - self.loglik) < _TIE + 1e-13 * abs(self.loglik)
+        ends = climb(
+            self.surface,
+            starts,
+            model.low,
+            model.high,
+            held,
+            tolerance=_TIE / 10,
+            max_steps=30,
+        )
+        tied = np.abs(ends.values - self.loglik) < _TIE + ROUNDING * abs(self.loglik)
         if not tied.any():
             return []
         others, _ = model.evaluate(ends.points[tied])
@@ -112,7 +122,7 @@ class Maximum:
         return [
             name
             for name, value in self.params.items()
-            if (np.abs(others[name] - value) > 0.01 * abs(sizes[name])).any()
+            if (np.abs(others[name] - value) > _DIFFERENT * abs(sizes[name])).any()
         ]
 
     @cached_property

@@ -7,6 +7,7 @@ unit, and each is curved about as much as the others.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -23,7 +24,26 @@ from .landmarks import Landmarks
 
 _NO_PEAK = "the threshold meets the first failure"
 _NO_THRESHOLD = "the threshold recedes without bound"
-
+_STARTS_AT_DATA = "the support starts at the first failure"
+_ENDS_AT_DATA = "the support ends at the last time"
+# Of a threshold from the first failure. Nearer, the gap drowns in rounding, and farther,
+# a family's own formulas do.
+_NEAREST = 1e-8  # of the way to the middle of the data
+_RESOLVED = 1e-10  # of the first failure's own size
+_FARTHEST = 300  # times the range of the data
+_LOG_GAPS = (
+    -np.inf,
+    -9,
+    -6,
+    -4,
+    -3,
+    -2,
+    -1,
+    0,
+    1,
+    3,
+    np.inf,
+)  # at which it is profiled
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -95,12 +115,9 @@ class Model:
     def _by_threshold(self) -> Callable[[dict[str, Real]], Law]:
         marks = self.marks
         unit = marks.middle - marks.first or marks.range
-        # Nearer, the gap drowns in rounding. Farther, a family's own formulas do.
-        nearest = np.log(max(1e-8, 1e-10 * abs(marks.first) / unit))
-        farthest = max(np.log(300 * marks.range / unit), nearest + 1)
-        gaps = np.clip(
-            [-np.inf, -9, -6, -4, -3, -2, -1, 0, 1, 3, np.inf], nearest, farthest
-        )
+        nearest = np.log(max(_NEAREST, _RESOLVED * abs(marks.first) / unit))
+        farthest = max(np.log(_FARTHEST * marks.range / unit), nearest + 1)
+        gaps = np.clip(_LOG_GAPS, nearest, farthest)
         self.axes.append(
             Axis(
                 "loc",
@@ -148,9 +165,11 @@ class Model:
         marks, loc, outline = self.marks, self.fixed.get("loc"), self.outline
         # As above: anchor on the extreme that an end of the support could cross.
         if outline.bounded_below and (loc is None or not outline.starts_at_zero):
-            anchor = marks.first
+            anchor, limits = marks.first, (_STARTS_AT_DATA, "")
+        elif outline.bounded_above:
+            anchor, limits = marks.last, ("", _ENDS_AT_DATA)
         else:
-            anchor = marks.last if outline.bounded_above else marks.middle
+            anchor, limits = marks.middle, ("", "")
 
         def place_loc(values: dict[str, Real]) -> Law:
             standard = self._standard(values)
@@ -159,10 +178,10 @@ class Model:
             return standard
 
         if loc is None:
-            self._add_log_odds_axis("loc", anchor)
+            self._add_log_odds_axis("loc", anchor, limits)
             return place_loc
         if outline.positive:
-            self._add_log_odds_axis(self.blueprint.level, anchor)
+            self._add_log_odds_axis(self.blueprint.level, anchor, limits)
             return lambda values: self._solve_level(values, anchor - loc)
         if "scale" not in self.fixed:
             # About a fixed centre, a quantile of either sign cannot give the scale.
@@ -173,14 +192,17 @@ class Model:
             )
         return self._standard
 
-    def _add_log_odds_axis(self, name: str, anchor: float) -> None:
+    def _add_log_odds_axis(
+        self, name: str, anchor: float, limits: tuple[str, str] = ("", "")
+    ) -> None:
         if name not in self.fixed:
             # Truncation hides how many failed before the window, or after it.
             marks = self.marks
             offsets = (
                 (0,) + (2, 6) * marks.left_truncated + (-2, -6) * marks.right_truncated
             )
-            self.axes.append(log_odds_axis(name, marks.log_odds(anchor), offsets))
+            axis = log_odds_axis(name, marks.log_odds(anchor), offsets)
+            self.axes.append(replace(axis, limits=limits))
 
     def _standard(self, values: Mapping[str, Real]) -> Law:
         return self.blueprint.law(*(values[s.name] for s in self.blueprint.shapes))

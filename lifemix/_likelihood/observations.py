@@ -67,10 +67,14 @@ class Observations:
         return bool((self.counts % 1).any())
 
     @property
+    def are_lifetimes(self) -> bool:
+        """Whether no time is negative, so that 0 is taken for birth."""
+        return bool((self.time >= 0).all())
+
+    @property
     def informative(self) -> Array:
         """Marks the rows that count: all but survivors that were never at risk."""
-        lifetimes = (self.time >= 0).all()
-        start = np.maximum(self.entry, 0) if lifetimes else self.entry
+        start = np.maximum(self.entry, 0) if self.are_lifetimes else self.entry
         return (self.counts > 0) & ~(self.survived & (self.lower <= start))
 
     @property
@@ -174,7 +178,10 @@ def _bounds(data: Any, failed: Any, upper: Any) -> tuple[Array, Array]:
         )
         require("upper", high, high >= time, "not be below data, the lower bound")
         return time, high
-    time = finite_column("data", data)
+    time = read_column("data", data)
+    rule = "be finite (give a survivor's last known age, and mark it with failed=)"
+    require("data", time, time < np.inf, rule)
+    require("data", time, time > -np.inf, "be finite")
     if failed is None:
         return time, time
     rule = "be True or 1 for a failure and False or 0 for a survivor"

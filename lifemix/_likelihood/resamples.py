@@ -110,9 +110,8 @@ def _together(guide: Maximum, likelihoods: list[Likelihood]) -> list[Maximum | N
                 found.points,
                 guide.method,
             )
-            vars(maximum)["params"] = dict(
-                zip(names, params[row].tolist(), strict=True)
-            )
+            named = dict(zip(names, params[row].tolist(), strict=True))
+            vars(maximum)["params"] = named  # fill the cache
             maxima.append(maximum)
         else:
             own = summits[np.arange(row, row + count)]

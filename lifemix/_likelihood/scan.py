@@ -18,6 +18,7 @@ _MAX_PEAKS = 8
 # How many starts the shapes that are not profiled may have, alone and beside a profile.
 _MAX_STARTS, _MAX_STARTS_IN_PROFILE = 27, 4
 _MAX_TRIALS = 5000
+_SAME_PEAK = 0.02  # points this close in every coordinate climb to one summit
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,15 @@ def scan(model: Model, likelihoods: Sequence[Likelihood]) -> list[Scan]:
     if profiled.all():
         values = objective(points[:, None], np.arange(len(owners)))
     else:
-        ends = climb(objective, points, model.low, model.high, profiled, 1e-3, 25)
+        ends = climb(
+            objective,
+            points,
+            model.low,
+            model.high,
+            profiled,
+            tolerance=1e-3,
+            max_steps=25,
+        )
         points, values = ends.points, ends.values
     grid = [len(groups) for groups in _affordable_starts(model.axes)]
     return [
@@ -70,7 +79,7 @@ def best_trials(model: Model, likelihoods: Sequence[Likelihood]) -> Array:
 
 def distinct(points: Array) -> Array:
     """Drop each point that is next to an earlier one."""
-    near = np.abs(points[:, None] - points).max(axis=-1) < 0.02
+    near = np.abs(points[:, None] - points).max(axis=-1) < _SAME_PEAK
     return points[~np.tril(near, -1).any(axis=1)]
 
 

@@ -24,6 +24,9 @@ from .wellposed import check_data, check_fixed
 METHODS = ("mle", "spacings")
 ROUGH_BINS = 64  # values of each kind that the scan sees
 LARGE = 2 * FINE_BINS
+_LIGHT = 0.5  # a mean weight of the failures below this is scaled up to 1
+_BINNING_ERROR = 1e-5  # in log-likelihood, for each unit
+_CONTENDERS = 3  # summits that are climbed on large data
 
 
 @exploring
@@ -37,7 +40,7 @@ def maximise(
     check_fixed(blueprint, fixed)
     likelihood = objective(blueprint, data, fixed, method)
     failures = likelihood.failures().weights
-    if (weight := failures.sum() / len(failures)) < 0.5:
+    if (weight := failures.sum() / len(failures)) < _LIGHT:
         # The tolerances are in units of log-likelihood, so weights must be about 1.
         found = maximise(blueprint, replace(data, counts=data.counts / weight), fixed)
         return replace(
@@ -123,5 +126,6 @@ def _clear_of_spikes(surface: Surface, data: Observations) -> Array:
 def _highest(summits: Summits, size: int) -> Array:
     """Return the summits that an error of binning could have put in the wrong order."""
     summits = summits[np.argsort(-summits.values, kind="stable")]
-    margin = 1 + 1e-5 * size
-    return distinct(summits.points[summits.values >= summits.values[0] - margin])[:3]
+    margin = 1 + _BINNING_ERROR * size
+    close = summits.values >= summits.values[0] - margin
+    return distinct(summits.points[close])[:_CONTENDERS]

@@ -17,6 +17,8 @@ _REJECTED = 2.0
 _TOUCHING = 1e-5
 # Over that distance a finite density falls by less than this, in logs.
 _STEEP = 0.01
+_RESOLVED = 1e-8  # of an age: the least distance from it that rounding leaves alone
+_PROBES = (-1, 0, 1e-4, 1)  # in that distance, inwards from an extreme failure
 
 
 def touched_ends(surface: Surface, points: Array) -> Array:
@@ -31,9 +33,9 @@ def touched_ends(surface: Surface, points: Array) -> Array:
     extremes, marks = times[[0, -1]], model.marks
     distance = np.abs(extremes - marks.middle)
     near = _TOUCHING * np.where(distance > 0, distance, marks.range)
-    inward = np.maximum(near, 1e-8 * np.abs(extremes)) * [1, -1]
+    inward = np.maximum(near, _RESOLVED * np.abs(extremes)) * [1, -1]
     _, law = model.evaluate(points[:, None, None])
-    ages = extremes + np.outer([-1, 0, 1e-4, 1], inward)
+    ages = extremes + np.outer(_PROBES, inward)
     outside, at, beside, inside = law.logpdf(ages).swapaxes(0, 1)
     # At a real maximum the failure lies beyond the mode, however near the end that is.
     touched = ~(outside > -np.inf) & (at >= beside) & (at - inside > _STEEP)

@@ -27,7 +27,7 @@ def check_data(
     if not len(failures):
         raise ValueError(NO_FAILURES)
     reaches_loc = "loc" in fixed and data.upper.min() <= fixed["loc"]
-    if reaches_loc and blueprint.starts_at_zero(fixed):
+    if reaches_loc and blueprint.outline(fixed).starts_at_zero:
         _check_start(blueprint, data, fixed)
 
     free = [name for name in blueprint.names if name not in fixed]

@@ -23,9 +23,8 @@ Functions: TypeAlias = Callable[[Array, Array], Array]
 _MAX_RADIUS = 8.0
 _PATIENCE = 5  # steps without a gain, before a return to the best point
 _FLAT = 1e-6  # a smaller curvature may be the rounding of a second difference
-_BLURRED = (
-    1e-5  # a shorter step that fails is at a kink, which the differences straddle
-)
+# A shorter step that fails is at a kink, which the differences straddle.
+_BLURRED = 1e-5
 _GRID = np.linspace(-1, 1, 33)
 _ZOOMS = 4  # each narrows the grid 16 times
 

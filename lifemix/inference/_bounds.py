@@ -11,7 +11,7 @@ from ..distributions._blueprints import blueprint
 from ._bootstrap import Effort
 from ._confidence import Confidence
 from ._estimate import Estimate
-from ._intervals import interval, survival_band, wald_parameters
+from ._intervals import check_shares_fail, interval, survival_band, wald_parameters
 from ._quantities import answer_of, parameters, quantiles, survival, users_function
 
 
@@ -114,13 +114,12 @@ class Bounds(Estimate):
         require(
             "q", shares, (shares > 0) & (shares < 1), "lie strictly between 0 and 1"
         )
-        ends = interval(
-            self,
-            quantiles(blueprint(self.family), self.fixed, shares.ravel()),
-            Confidence.of(confidence_level, alternative),
-            method,
-            Effort(n_resamples, rng, workers, progress),
-        )
+        confidence = Confidence.of(confidence_level, alternative)
+        effort = Effort(n_resamples, rng, workers, progress)
+        ages = quantiles(blueprint(self.family), self.fixed, shares.ravel())
+        ends = interval(self, ages, confidence, method, effort)
+        if method == "wald" and self._failures:
+            check_shares_fail(self, shares, confidence)
         return _shaped(ends, shares.shape)
 
     def sf_interval(

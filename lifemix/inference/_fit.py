@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +16,7 @@ from .._likelihood.surface import Surface
 from .._likelihood.wellposed import NO_FAILURES, check_fixed
 from .._runtime.cautions import warn
 from .._runtime.checks import choice, number, require
-from .._typing import (
-    ContinuousFamily,
-    Dist,
-    Lifetimes,
-)
+from .._typing import ContinuousFamily, Dist, Lifetimes
 from ..distributions._blueprints import blueprint, check_family
 from ._result import FitResult
 from ._wald import standard_errors
@@ -211,9 +208,10 @@ def check_threshold(threshold: object) -> None:
     """Refuse a number, which the user would take for the threshold itself."""
     is_flag = isinstance(threshold, int | np.integer | np.bool_) and threshold in (0, 1)
     if not (is_flag or threshold is None):
+        known = threshold if isinstance(threshold, Real) else "..."
         raise TypeError(
             f"threshold must be True or False, got {threshold!r}: for a known "
-            f"threshold, pass fixed={{'loc': {threshold!r}}} to fit"
+            f"threshold, pass fixed={{'loc': {known}}} to fit"
         )
 
 

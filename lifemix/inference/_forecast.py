@@ -253,6 +253,14 @@ def _quantiles(moments: Moments, units: int, confidence: Confidence) -> list[int
     ]
 
 
+def _unbiased_choice(means: Array, estimate: float) -> Array:
+    """Return which refits stand at evenly spread levels, after Efron's correction."""
+    size = len(means)
+    scores = special.ndtri((np.arange(size) + 0.5) / size)
+    levels = corrected_levels(means, estimate, scores)
+    return np.argsort(means)[np.minimum(levels * size, size - 1).astype(int)]
+
+
 class _Averaged:
     """The count's law, averaged over the laws that the data leave plausible."""
 
@@ -282,11 +290,7 @@ class _Averaged:
         if self._fitted is not None:
             estimate = self._moments(self._fitted, horizon)[0, 0]
             if self._biased:
-                size = len(self._laws)
-                scores = special.ndtri((np.arange(size) + 0.5) / size)
-                levels = corrected_levels(moments[0], estimate, scores)
-                ranks = np.minimum(levels * size, size - 1).astype(int)
-                moments = moments[:, np.argsort(moments[0])[ranks]]
+                moments = moments[:, _unbiased_choice(moments[0], estimate)]
             if estimate > 0:  # take out what binning adds at the fit
                 moments = moments * ((counts * chances).sum() / estimate)
         return _quantiles(Moments(*moments), int(counts.sum()), confidence)

@@ -23,6 +23,8 @@ _SCHEDULES = 512
 # A shorter step, as a share of the age, is lengthened: the failure is all but exact.
 _FINEST = 0.01
 _MAX_VISITS = 4000
+# Of the median chance. It keeps one improbable interval from being every unit's.
+_LEAST_CHANCE = 0.05
 
 
 def inspections(data: Observations, law: Law) -> Inspections | None:
@@ -48,7 +50,7 @@ def inspected_once(data: Observations) -> bool:
 
 def _from_the_start(data: Observations) -> Array:
     """Mark the rows whose lower bound is no inspection, but birth or entry."""
-    births = (data.lower == 0) & (data.time >= 0).all()
+    births = (data.lower == 0) & data.are_lifetimes
     return births | (data.lower <= data.entry)
 
 
@@ -117,10 +119,9 @@ class _OwnSchedules:
         rows = rows[np.argsort(data.lower[rows], kind="stable")]
         lower, upper = data.lower[rows], data.upper[rows]
         chance = -np.expm1(-law.hazard_between(lower, upper))
-        # The floor keeps one improbable interval from being every unit's.
-        weights = data.counts[rows] / np.fmax(chance, np.median(chance) / 20 + TINY)
-        lifetimes = (data.time >= 0).all()
-        first = np.isinf(lower) | (lower == 0) & lifetimes
+        floor = _LEAST_CHANCE * np.median(chance) + TINY
+        weights = data.counts[rows] / np.fmax(chance, floor)
+        first = np.isinf(lower) | (lower == 0) & data.are_lifetimes
 
         exact = data.counts[data.exact].sum()
         # With first steps alone they are limits of detection, past which an age is exact.
@@ -132,7 +133,7 @@ class _OwnSchedules:
         )
         rng = np.random.default_rng(0)  # the stock is part of the model, not of a draw
         steps = _Steps(lower[~first], (upper - lower)[~first], weights[~first])
-        origin = 0.0 if lifetimes else np.where(first, upper, lower).min()
+        origin = 0.0 if data.are_lifetimes else np.where(first, upper, lower).min()
         if first.sum() >= np.sqrt(len(rows)):
             shares = weights[first] / weights[first].sum()
             visits = [rng.choice(upper[first], _SCHEDULES, p=shares)]

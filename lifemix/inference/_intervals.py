@@ -5,7 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from .._adapters.reading import continuous_law
 from .._likelihood.maximum import Maximum
+from .._numerics.floats import quietly
 from .._runtime.cautions import warn
 from .._runtime.checks import choice
 from .._typing import Array
@@ -58,6 +60,21 @@ def survival_band(
         return quantities.restore(_profile(fit._maximum, quantities, confidence, True))
 
 
+@quietly
+def check_shares_fail(fit: Estimate, shares: Array, confidence: Confidence) -> None:
+    """Warn if a quantile may be infinite, which its Wald interval cannot show."""
+    if np.isinf(continuous_law(fit.dist).ceiling()):
+        return
+    for_ever = survival(np.array([np.inf]))
+    upper = _delta_method(fit, for_ever, Confidence((1,), confidence.risk))
+    liable = 1 - for_ever.restore(upper).item()
+    if not (shares < liable).all():
+        warn(
+            f"a share q = {shares.max():g} may never fail, and a Wald interval cannot "
+            'show that; use method="profile"'
+        )
+
+
 # Each method returns a row of working values for each side that is bounded.
 
 
@@ -81,7 +98,7 @@ def _delta_method(
     def values(points: Array) -> Array:
         return quantities.table(maximum.surface.model, points[:, 0], which).T
 
-    slopes = jacobian(values, maximum, maximum.point)
+    slopes = jacobian(values, maximum)
     # In units of its largest slope, no quantity overflows when squared.
     units = np.abs(slopes).max(axis=1)
     slopes = slopes / np.where(units > 0, units, 1)[:, None]
@@ -100,6 +117,7 @@ def wald_parameters(
     domains = {"scale": (0, np.inf), **{s.name: s.endpoints for s in plan.shapes}}
     for name, error in fit.stderr.items():
         value, scale = np.float64(fit.params[name]), unbounded_scale(plan, name)
+        # Of the log, or logit, of the distance to the ends of the domain.
         slope = sum(1 / abs(value - end) for end in domains.get(name, ())) or 1.0
         margins = confidence.z * error * slope * np.array(confidence.sides)
         ends = scale.backward(scale.forward(value) + margins)

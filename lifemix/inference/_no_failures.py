@@ -9,6 +9,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from .._likelihood.tally import Tally
+from .._numerics.floats import HUGE
 from .._typing import Array
 from ._confidence import Confidence
 from ._estimate import Estimate
@@ -51,23 +52,25 @@ class NoFailures:
         for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             law = self.laws(10**middle).column()
-            total = (
-                law.hazard_between(*self._units.columns) * self._units.weights
-            ).sum(1)
-            allowed = total <= exposures
+            hazards = law.hazard_between(*self._units.columns)
+            allowed = (hazards * self._units.weights).sum(axis=1) <= exposures
             low, high = np.where(allowed, low, middle), np.where(allowed, middle, high)
         return 10**high
 
     def bounds(self, quantities: Quantities, confidence: Confidence) -> Array:
         """Return the range of each working value over the scales that are not rejected."""
         lowest = self.scales(np.array([-np.log(confidence.risk)]))[0]
-        laws = self.laws(np.minimum(lowest * _MULTIPLES, np.finfo(float).max))
+        # If few units can fail at all, the data may reject no scale.
+        unbounded = lowest < 10.0 ** (1 - _DECADES)
+        scales = lowest * _MULTIPLES
+        if unbounded:
+            oldest = self._units.columns[1].max()
+            scales = oldest * np.append(1 / _MULTIPLES[::-1], _MULTIPLES)
+        laws = self.laws(np.minimum(scales, HUGE))
         values = laws.values(quantities, np.arange(len(quantities))).copy()
-        far, farther = np.abs(values[:, -2:]).T
-        limit = np.select(
-            [farther > 1.01 * far, farther < 0.01 * far], [np.inf, 0], farther
-        )
-        values[:, -1] = np.copysign(limit, values[:, -1]) + 0.0
+        values[:, -1] = _limit(values[:, -2], values[:, -1])
+        if unbounded:
+            values[:, 0] = _limit(values[:, 1], values[:, 0])
         return np.stack(
             [side * np.fmax.reduce(side * values, axis=1) for side in confidence.sides]
         )
@@ -78,3 +81,10 @@ class NoFailures:
         knots = np.geomspace(exposures[-1], exposures[0], _KNOTS)
         curve = PchipInterpolator(np.log(knots), np.log(self.scales(knots)))
         return self.laws(np.exp(curve(np.log(exposures))))
+
+
+def _limit(far: Array, farther: Array) -> Array:
+    """Return where values are heading, from two that are many decades of scale apart."""
+    growing, vanishing = abs(farther) > 1.01 * abs(far), abs(farther) < 0.01 * abs(far)
+    size = np.select([growing, vanishing], [np.inf, 0], abs(farther))
+    return np.copysign(size, farther) + 0.0

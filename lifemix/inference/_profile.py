@@ -19,6 +19,9 @@ _AT_ONCE = 256  # quantities, which bounds the memory
 _DISTRICTS = 6  # of an irregular region, each with its own search for each end
 _LOOKOUTS = 10  # points of such a region from which it is surveyed again
 _NEAR_OVERFLOW = 1e280  # the range of floats is an edge of the search too
+# A value on its own scale has no bound if it still drifts by this share of its distance
+# from a moderate law's. That distance counts as at least `_NO_DISTANCE` of the value.
+_RUNAWAY, _NO_DISTANCE = 0.02, 1e-3
 
 
 class Profile:
@@ -123,12 +126,10 @@ class Profile:
 
         # The survey's most moderate law shows how far out a value is.
         moderate = surveyed[:, np.abs(survey).sum(axis=1).argmin()]
-        distance = np.abs(best.value - moderate) + 1e-3 * np.abs(moderate)
-        linear = quantities.linear[which]
-        drift = np.where(
-            linear, max(quantities.drift, 0.02) * distance, quantities.drift
-        )
-        highest = np.where(_drift(model, best) > drift, np.inf, best.value)
+        distance = np.abs(best.value - moderate) + _NO_DISTANCE * np.abs(moderate)
+        relative = max(quantities.drift, _RUNAWAY) * distance
+        allowed = np.where(quantities.linear[which], relative, quantities.drift)
+        highest = np.where(_drift(model, best) > allowed, np.inf, best.value)
         # A quantity with the same infinite value everywhere has that as both ends.
         undefined = np.isnan(quantities.table(model, self.region.centre[None], which))
         return np.where(undefined[:, 0] & (highest == -np.inf), np.nan, highest)

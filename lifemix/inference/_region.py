@@ -23,6 +23,7 @@ from .._typing import Array
 _BINS = 256  # values of each kind that stand in for large data
 _ON_SPIKE = 1e-3  # higher than the maximum by this, a point is on a threshold's spike
 _MAX_SEEDS = 8
+_FIRST_LENGTH = 0.7  # of a ray, as a share of its expected length
 _DOUBLINGS = 9  # of a ray's length: enough to cross the widest axis
 _BISECTIONS = 4
 # A ray to the boundary of a near-ellipsoid is within this factor of its expected length.
@@ -138,7 +139,7 @@ class Region:
         rays = np.arange(len(starts))
         for doubling in range(_DOUBLINGS):
             if len(rays):
-                rays = advance(rays, np.full(len(rays), 0.7 * 2.0**doubling))
+                rays = advance(rays, np.full(len(rays), _FIRST_LENGTH * 2.0**doubling))
                 passed += [ends[rays]] if doubling else []
         if len(rays := np.flatnonzero(np.isfinite(outer))):
             for _ in range(_BISECTIONS):

@@ -16,6 +16,8 @@ from ._inspections import Inspections, SharedSchedule, inspected_once, inspectio
 from ._nonparametric import product_limit
 
 _PROBES = np.linspace(-16, 16, 2**14)  # log-odds at which a schedule's ages are read
+# In hazard, so that a step to 0 does not hide the steps that later entrants meet.
+_MAX_JUMP = 50
 
 
 class Resampler(Protocol):
@@ -87,30 +89,30 @@ class _ByUnit:
         failed = np.repeat(failed, data.counts[failed].astype(int))
         self.rows, self._schedule = len(survivors) + len(failed), schedule
         self._windows = _Windows(data, law, np.append(survivors, failed))
-        self._counts = np.append(data.counts[survivors], np.ones(len(failed))).astype(
-            int
-        )
+        counts = np.append(data.counts[survivors], np.ones(len(failed)))
+        self._counts = counts.astype(int)
         self._kept = data.lower[survivors]
         self._censoring = _Censoring(data, data.upper[failed])
 
     def __call__(self, rng: np.random.Generator) -> Observations:
         windows = self._windows
-        end = np.minimum(np.append(self._kept, self._censoring(rng)), windows.last)
+        end = np.concatenate([self._kept, self._censoring(rng)])
+        end = np.minimum(end, windows.last)
         chance = windows.chance(end)
         failures = rng.binomial(self._counts, np.fmin(chance / windows.seen, 1))
-        row = np.repeat(np.arange(self.rows), failures)
+        row = np.arange(self.rows).repeat(failures)
         hazard = -np.log1p(-chance[row] * (1 - rng.random(len(row))))
         life = windows.law.inverse_cumulative_hazard(windows.spent[row] + hazard)
-        lower = upper = np.clip(life, windows.entry[row], end[row])
+        lower = upper = np.minimum(np.maximum(life, windows.entry[row]), end[row])
         if self._schedule is not None:
             lower, upper = self._schedule(lower, rng)
             upper = np.minimum(upper, end[row])
-        left = np.flatnonzero(failures < self._counts)
+        (left,) = (failures < self._counts).nonzero()
         return windows.record(
-            np.append(row, left),
-            np.append(lower, end[left]),
-            np.append(upper, np.full(len(left), np.inf)),
-            np.append(np.ones(len(row)), (self._counts - failures)[left]),
+            np.concatenate([row, left]),
+            np.concatenate([lower, end[left]]),
+            np.concatenate([upper, np.full(len(left), np.inf)]),
+            np.concatenate([np.ones(len(row)), (self._counts - failures)[left]]),
         )
 
 
@@ -183,8 +185,7 @@ class _Censoring:
             tally(~survived & exposed, gone),
             tally(np.isfinite(data.entry) & exposed, data.entry),
         )
-        # Capped, so that a step to 0 does not hide the steps that later entrants meet.
-        jumps = np.minimum(-np.log1p(-steps.events / steps.at_risk), 50)
+        jumps = np.minimum(-np.log1p(-steps.events / steps.at_risk), _MAX_JUMP)
         self._hazards, self.times = np.cumsum(jumps), np.append(steps.times, np.inf)
         self._spent = np.append(0, self._hazards)[np.searchsorted(steps.times, ages)]
         # Those who were inspected only once had no later chance to be seen.

@@ -23,6 +23,7 @@ def is_rounded(data: Observations) -> bool:
         return False
     ties, total = failures.weights, failures.weights.sum()
     failed = (np.cumsum(ties) - ties / 2) / total
+    # What a step of that height adds to the statistic, beyond a smooth rise.
     excess = (ties**3 - ties) / (12 * total**2 * failed * (1 - failed))
     return bool(excess.sum() > _NEGLIGIBLE)
 

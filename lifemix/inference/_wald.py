@@ -1,5 +1,6 @@
 """Standard errors from the curvature at a maximum, where they mean something."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,20 +8,18 @@ import numpy as np
 
 from .._likelihood.maximum import Maximum
 from .._likelihood.newton import STEP, hessians_at
-from .._typing import (
-    Array,
-)
+from .._typing import Array
+
+_AGREEING = 0.01  # relative: Hessians by two steps differ less, on a smooth surface
+_DRIFTING = 0.01  # standard errors, for a unit move of an edge
 
 
-def jacobian(
-    function: Callable[[Array], Array], maximum: Maximum, point: Array
-) -> Array:
+def jacobian(function: Callable[[Array], Array], maximum: Maximum) -> Array:
     """Differentiate `function`, which maps a column of points to a row for each."""
-    model, steps = maximum.surface.model, STEP / 10 * np.eye(len(point))
-    ahead, behind = (
-        np.minimum(point + steps, model.high),
-        np.maximum(point - steps, model.low),
-    )
+    model, point = maximum.surface.model, maximum.point
+    steps = STEP / 10 * np.eye(len(point))
+    ahead = np.minimum(point + steps, model.high)
+    behind = np.maximum(point - steps, model.low)
     values = function(np.concatenate([ahead, behind])[:, None])
     return (values[: len(point)] - values[len(point) :]).T / (ahead - behind).diagonal()
 
@@ -33,7 +32,7 @@ def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
         return maximum.hessian
     near, far = hessians_at(maximum.surface, point, inside, np.array([step, 2 * step]))
     # They differ if the longer steps reach a kink, or leave the support.
-    agree = np.abs(near - far).max() <= 0.01 * np.abs(near).max()
+    agree = np.abs(near - far).max() <= _AGREEING * np.abs(near).max()
     return (4 * near - far) / 3 if agree else maximum.hessian
 
 
@@ -85,10 +84,7 @@ def standard_errors(maximum: Maximum) -> Errors:
         values, _ = model.evaluate(points)
         return np.hstack([values[name] for name in free]) / units
 
-    slopes, inner = (
-        jacobian(parameters, maximum, maximum.point),
-        coordinate_cov(maximum),
-    )
+    slopes, inner = jacobian(parameters, maximum), coordinate_cov(maximum)
     cov = slopes @ inner @ slopes.T
     spread = np.sqrt(np.diag(cov))
 
@@ -100,13 +96,11 @@ def standard_errors(maximum: Maximum) -> Errors:
         if not axis.closed[side]:
             # Would the others move if this edge were further out?
             drift = slopes @ (np.eye(len(inner))[i] + inner @ maximum.hessian[:, i])
-            drifting |= np.abs(drift) > 0.01 * spread
+            drifting |= np.abs(drift) > _DRIFTING * spread
     limited = np.array(
         [name in at_limit or name in maximum.unidentified for name in free]
     )
-    if followers := [
-        name for name, f in zip(free, drifting & ~limited, strict=True) if f
-    ]:
+    if followers := list(itertools.compress(free, drifting & ~limited)):
         notes.append(
             f"no standard error for what moves with that edge: {', '.join(followers)}"
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lifemix import fit
+from lifemix import fit, limited_failure
 
 from ..support import assert_close
 
@@ -65,3 +65,11 @@ def test_what_needs_a_fitted_law_is_refused(call):
     assert "0 failures" in str(passed())
     with pytest.raises(ValueError, match="no failures"):
         call(passed())
+
+
+def test_no_scale_is_rejected_if_few_units_can_fail():
+    """All 14 survive with a chance of 0.9**14 = 0.23, at the least."""
+    family, fixed = limited_failure(stats.weibull_min), {"p": 0.1, "c": 2}
+    result = fit(family, [500], failed=[0], counts=[14], fixed=fixed)
+    assert result.confidence_interval()["scale"] == (0, np.inf)
+    assert_close(result.sf_interval(400), [0.9, 1], 1e-12)

@@ -294,3 +294,14 @@ def test_weights_cannot_be_resampled():
         with pytest.raises(ValueError, match="weights"):
             call()
     assert "4 units with 1.5 failures" in str(result)
+
+
+def test_a_wald_interval_warns_of_a_share_that_may_never_fail():
+    family = lifemix.limited_failure(stats.weibull_min)
+    life = family(0.6, 1.5, scale=3).ppf((np.arange(300) + 0.5) / 300)
+    result = fit(family, np.minimum(life, 10), failed=life < 10)
+    assert np.isfinite(result.quantile_interval(0.5, method="wald")).all()
+    for share in (0.58, 0.9):
+        assert result.quantile_interval(share)[1] == np.inf
+        with pytest.warns(lifemix.LifemixWarning, match="may never fail"):
+            result.quantile_interval(share, method="wald")

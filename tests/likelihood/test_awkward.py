@@ -56,6 +56,7 @@ def test_a_pareto_holds_loc_unless_asked():
     assert_close(
         list(result.params.values()), [1 / np.log(data / 4).mean(), 0, 4], 1e-6
     )
+    assert "the support starts at the first failure" in result.notes[0]
     assert fit(stats.pareto, data, threshold=True).fixed == {}
 
 
@@ -98,6 +99,16 @@ def test_a_kinked_likelihood(size):
     )
     assert result.converged
     assert np.isnan(list(result.stderr.values())).all()
+
+
+def test_a_likelihood_with_a_peak_at_each_failure():
+    """With its mode at a failure, an asymmetric Laplace law is fitted in closed form."""
+    data = stats.laplace_asymmetric(1.3).rvs(40, np.random.default_rng(0))
+    gaps = data - data[:, None]
+    above, below = (np.maximum(g, 0).mean(axis=1) for g in (gaps, -gaps))
+    peaks = -len(data) * (1 + 2 * np.log(np.sqrt(above) + np.sqrt(below)))
+    with pytest.warns(LifemixWarning, match="kink"):
+        assert_close(fit(stats.laplace_asymmetric, data).loglik, peaks.max(), 1e-7)
 
 
 @pytest.mark.parametrize("family", [stats.weibull_min, stats.lognorm, stats.lomax])

@@ -70,7 +70,8 @@ def test_every_spelling_gives_the_same_fit(data):
         ({"data": [1, None, 3, 4]}, "missing.*position 1"),
         ({"data": pd.Series([1, 2, 3, pd.NA], dtype="Int64")}, "missing.*position 3"),
         ({"data": np.ma.masked_equal([1, 2, 3, 4], 2)}, "missing.*position 1"),
-        ({"data": [1, 2, np.inf, 4]}, "finite.*position 2"),
+        ({"data": [1, 2, np.inf, 4]}, "finite.*with failed=.*position 2"),
+        ({"data": [1, 10**400, 3, 4]}, "range of floats.*position 1"),
         ({"data": [1, "n/a", 3, 4]}, "'n/a' at position 1"),
         ({"data": ["150", "340", "1,200", "9"]}, "'1,200' at position 2"),
         ({"data": [1, "2", 3, 4]}, "the text '2' at position 1.*convert"),
@@ -146,6 +147,7 @@ DATES = pd.Timestamp("2020-01-01") + DURATIONS
         (DATES, "subtract the start"),
         (pd.Series(DATES.tz_localize("UTC")), "subtract the start"),
         (list(DATES.date), "subtract the start"),
+        (DATES.to_period("M"), "subtract the start"),
     ],
 )
 def test_durations_and_dates_are_refused(column, advice):
