@@ -144,19 +144,23 @@ class Spacing(Solved):
         return log_odds, np.where(w == np.inf, -np.inf, log_density)
 
     def _density_from_both_ends(self, w: Array, reach: Array) -> Array:
-        """Integrate over whichever of the two values is the nearer to its usual place.
+        """Integrate over X(i) or over X(j), whichever would be a spike to the other.
 
-        Seen from a far X(i), a usual X(j), or a pole at the upper end, is a mere spike.
+        That is the one nearer to an end of the support, where the density may have a
+        pole. With no end, it is the one nearer to its usual place.
         """
         lower, upper = self.parent.support()
         midway = (self._typical(self._earlier) + self._typical(self._later) - w) / 2
-        split = np.where(upper - lower < np.inf, (lower + upper - w) / 2, midway)
-        split = np.clip(split, lower, upper - w)
-        end = np.where(upper < np.inf, upper - w, np.inf)
-        by_earlier = self._integrals(w, split, end, reach, tails=False)
-        by_later = self._mirrored()._integrals(
-            w, -(split + w), -(lower + w), reach, tails=False
+        bounded = upper < np.inf
+        # It is X(i) that splits them. With an upper end alone, X(j) takes all.
+        split = np.where(bounded, (lower + upper - w) / 2, np.maximum(midway, lower))
+        start, stop = np.where(bounded, lower, split), np.where(bounded, split, upper)
+        by_earlier = self._integrals(w, start, stop, reach, tails=False)
+        start, stop = (
+            np.where(bounded, split, lower) + w,
+            np.where(bounded, upper, split + w),
         )
+        by_later = self._mirrored()._integrals(w, -stop, -start, reach, tails=False)
         return np.logaddexp(by_earlier[0], by_later[0])
 
     def _integrals(

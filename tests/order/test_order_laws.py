@@ -201,6 +201,12 @@ def test_ranges_with_closed_forms():
         )
 
 
+@pytest.mark.parametrize("dist", [stats.beta(0.5, 1), stats.beta(1, 0.5)])
+def test_the_density_of_a_range_beside_a_pole(dist):
+    w = np.array([0.01, 0.5, 0.99])
+    assert_close(range_distribution(dist, 2).pdf(w), np.arccosh(w**-0.5), 1e-8)
+
+
 def test_a_range_warns_past_its_reach():
     normal = range_distribution(stats.norm, 2)
     assert normal.sf(200) == normal.pdf(200) == 0
