@@ -37,8 +37,10 @@ class Bounds(Estimate):
         method : {"profile", "wald", "bootstrap"}, default "profile"
             Profile likelihood holds at an edge too, and may end at 0 or inf. Wald
             intervals are symmetric on the log or logit scale, and NaN where `stderr`
-            is. The bootstrap gives bias-corrected percentiles. If the data have no
-            failures, each gives the exact bound.
+            is. The bootstrap gives bias-corrected percentiles. Use it for an estimate
+            that sets an end of the support, such as a Pareto's scale, whose 95% profile
+            interval covers about 85%. If the data have no failures, each method gives
+            the exact bound.
         alternative : {"two-sided", "less", "greater"}, default "two-sided"
             "less" gives an upper bound and "greater" a lower one. The other end is
             then that of the parameter's range.

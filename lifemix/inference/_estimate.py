@@ -11,7 +11,7 @@ from .._laws import summaries
 from .._likelihood.maximum import Maximum
 from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
-from .._runtime.cautions import held_warnings
+from .._runtime.cautions import held_warnings, warn
 from .._runtime.locks import cached_property
 from .._runtime.printing import Printable, table
 from .._typing import Array, ContinuousFamily, FrozenDistribution
@@ -99,6 +99,15 @@ class Estimate(Printable):
     @cached_property
     def _maximum(self) -> Maximum:
         return maximise(blueprint(self.family), self.data, self.fixed, self.method)
+
+    def _warn_if_arbitrary(self) -> None:
+        """Warn before an answer that starts from the estimates, if others are as good."""
+        if self._failures and self._maximum.unidentified:
+            warn(
+                f"the data do not identify {', '.join(self._maximum.unidentified)}, so "
+                "these bounds rest on an arbitrary choice among equally good laws; fix a "
+                "parameter, or use a profile interval"
+            )
 
     def __getstate__(self) -> dict[str, Any]:
         # The search is deterministic, so a pickle need not hold its internals.

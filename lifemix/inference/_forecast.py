@@ -150,6 +150,7 @@ def forecast(
     check_output(
         (horizons.size, len(fleet)), "ask for fewer horizons, or group the ages"
     )
+    fit._warn_if_arbitrary()
     units = int(fleet.weights.sum())
     chances = np.zeros((horizons.size, len(fleet)))
     bounds = np.repeat([[0], [units]], horizons.size, axis=1)

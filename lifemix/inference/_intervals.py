@@ -43,6 +43,7 @@ def interval(
         elif method == "wald":
             bounds = (wald or _delta_method)(fit, quantities, confidence)
         else:
+            fit._warn_if_arbitrary()
             bounds = _percentiles(Refits.of(fit, effort), quantities, confidence)
         ends = np.repeat([[-np.inf], [np.inf]], len(quantities), axis=1)
         ends[[(side + 1) // 2 for side in confidence.sides]] = bounds

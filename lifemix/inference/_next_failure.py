@@ -43,6 +43,7 @@ def prediction_interval(
     require("age", age, np.isfinite(age), "be finite")
     check_age_in(fit, "age", age)
     check_calibrated(fit, calibrate)
+    fit._warn_if_arbitrary()
     failure = _Failure(n, rank, age)
     with np.errstate(all="ignore"):
         bound = _bounder(fit, failure, confidence.risk, calibrate, effort)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lifemix import fit
+from lifemix import LifemixWarning, fit
 from lifemix.inference._failure_count import Moments, failure_count
 
 from ..support import BEARINGS, assert_close, assert_rate, dataset
@@ -159,3 +159,20 @@ def test_a_forecast_and_its_law_pickle():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda result: result.forecast(100, calibrate=False),
+        lambda result: result.prediction_interval(n_resamples=2, rng=0),
+        lambda result: result.sf_interval(
+            400, method="bootstrap", n_resamples=2, rng=0
+        ),
+    ],
+)
+def test_bounds_that_start_from_an_arbitrary_estimate_warn(ask):
+    with pytest.warns(LifemixWarning, match="not identify s of"):
+        result = fit(stats.lognorm, [100, 200], upper=[200, np.inf], counts=[10, 40])
+    with pytest.warns(LifemixWarning, match="arbitrary choice"):
+        ask(result)
