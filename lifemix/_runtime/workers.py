@@ -1,7 +1,7 @@
 """The one way in which a job is cut into chunks and spread over workers.
 
 Chunks depend on the job alone, each has its own random stream, and results are
-consumed in order. So a seed gives the same bits whatever runs the chunks.
+consumed in order or written in place. So a seed gives the same bits whatever runs the chunks.
 """
 
 import itertools
@@ -9,6 +9,7 @@ import math
 import operator
 import os
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent import futures
@@ -28,9 +29,11 @@ from .tasks import Outcome, Task, parcel_in_file, parcel_on_cluster, perform
 T = TypeVar("T")
 P = TypeVar("P", bound=Parametrised)
 _Job = Callable[[np.random.Generator, slice], Any]
+_Seeded = Iterator[tuple[slice, np.random.SeedSequence]]
 
 CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
 _IN_FLIGHT = 64  # chunks given at once to workers whose number we cannot know
+_LOOK_IN = 0.05  # seconds between looks at threads that serve themselves
 
 
 def run_chunks(
@@ -55,7 +58,7 @@ def run_chunks(
     seeded = zip(chunks, _streams(rng), strict=False)
     issued: set[str] = set()
     with ExitStack() as stack:
-        outcomes = _outcomes(job, seeded, workers, stack)
+        outcomes = _outcomes(job, seeded, workers, stack, ordered=in_place is None)
         if progress:
             from tqdm.auto import tqdm  # slow to import, and seldom needed
 
@@ -149,11 +152,12 @@ def _shares_memory(workers: Any) -> bool:
 
 def _outcomes(
     job: _Job,
-    seeded: Iterable[tuple[slice, np.random.SeedSequence]],
+    seeded: _Seeded,
     workers: Any,
     stack: ExitStack,
+    ordered: bool,
 ) -> Iterator[Outcome]:
-    """Return the outcomes in order. Closing `stack` abandons what is unfinished."""
+    """Return the outcomes. Closing `stack` abandons what is unfinished."""
     if type(workers) is futures.ThreadPoolExecutor:
         calls = (partial(perform, job, *pair) for pair in seeded)
         return _submit(calls, workers, _IN_FLIGHT, stack)
@@ -165,13 +169,43 @@ def _outcomes(
         return (perform(job, *pair) for pair in seeded)
     pool = futures.ThreadPoolExecutor(threads)
     stack.callback(pool.shutdown, wait=False)
+    if not ordered:
+        return _self_service(job, seeded, pool, threads, stack)
     calls = (partial(perform, job, *pair) for pair in seeded)
     return _submit(calls, pool, 2 * threads, stack)
 
 
+def _self_service(
+    job: _Job, seeded: _Seeded, pool: futures.Executor, threads: int, stack: ExitStack
+) -> Iterator[Outcome]:
+    """Let each thread fetch its next chunk: handing them out would slow a fast job."""
+    turn, stop = threading.Lock(), threading.Event()
+    finished: deque[Outcome] = deque()
+    stack.callback(stop.set)
+
+    def work(pair: Any) -> None:
+        try:
+            while pair and not stop.is_set():
+                finished.append(perform(job, *pair))
+                with turn:
+                    pair = next(seeded, None)
+        except BaseException:
+            stop.set()
+            raise
+
+    firsts = list(itertools.islice(seeded, threads))
+    running = {pool.submit(work, pair) for pair in firsts}
+    while running:
+        done, running = futures.wait(running, _LOOK_IN, futures.FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+        while finished:
+            yield finished.popleft()
+
+
 def _elsewhere(
     job: _Job,
-    seeded: Iterable[tuple[slice, np.random.SeedSequence]],
+    seeded: _Seeded,
     workers: Any,
     stack: ExitStack,
 ) -> Iterator[Outcome]:

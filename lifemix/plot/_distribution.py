@@ -81,6 +81,7 @@ def distribution(
         columns = int(np.clip(_LEGEND_WIDTH // (max(map(len, names)) + 8), 1, 4))
         legend(axes[0].figure, lines, names, loc="outside upper center", ncols=columns)
     else:
+        names = [textwrap.fill(str(name), _LEGEND_WIDTH // 3) for name in names]
         legend(axes[1], axes[1].lines[-len(names) :], names)
     return axes
 

@@ -71,7 +71,7 @@ def forecast(
     # A lower bound's band reaches all the units, which would flatten the curve.
     top = 2 * np.max(ahead.expected) if ahead.alternative == "greater" else high.max()
     right = last if layer.earlier is None else max(last, ax.get_xlim()[1])
-    ax.set(xlim=(0, right), ylim=(0, 1.1 * max(top, np.max(ahead.expected), 1)))
+    ax.set(xlim=(0, right), ylim=(0, 1.2 * max(top, np.max(ahead.expected), 1)))
     cover(ax, layer.earlier)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     finish(ax, xlabel, f"Failures among {ahead.units:,.0f} units")

@@ -187,7 +187,7 @@ def test_results_do_not_alias_the_callers_arrays():
         lambda: lifemix.RejectionSampler(lifemix.poisson_weibull_max(1e6, 2)).rvs(
             10**5
         ),
-        lambda: lifemix.RejectionSampler(lifemix.conditional_weibull(2, 1, 30)).rvs(),
+        lambda: lifemix.RejectionSampler(lifemix.residual_life(stats.norm, 30)).rvs(),
         lambda: lifemix.validate_samplers(DIST, 10**10),
         lambda: lifemix.order_statistics(DIST, 10**17, ranks=[1]),
         lambda: lifemix.order_statistics(DIST, 10**5, size=10**5),

@@ -1,5 +1,6 @@
 """A seed gives the same bits on threads, processes and a cluster."""
 
+import functools
 import multiprocessing
 import os
 import pickle
@@ -179,6 +180,15 @@ def test_a_child_that_is_forked_while_we_hold_a_lock():
         child.start()
     child.join(30)
     assert child.exitcode == 0
+
+
+def test_no_module_keeps_a_lock_that_a_child_could_inherit():
+    modules = [m for name, m in sys.modules.items() if name.startswith("lifemix")]
+    kept = [value for module in modules for value in vars(module).values()]
+    locks = type(threading.Lock()), type(threading.RLock())
+    assert not [
+        v for v in kept if isinstance(v, locks) or v is functools.cached_property
+    ]
 
 
 def test_a_cached_property_makes_no_other_thread_wait():

@@ -13,7 +13,7 @@ from lifemix._laws.scaled import Scaled
 from lifemix._numerics.memory import forget
 from lifemix.distributions._family import Family
 
-from ..support import ALPHA, SHAPES, assert_rate, frozen
+from ..support import ALPHA, SHAPES, assert_close, assert_rate, frozen
 
 KERNELS = (
     *("log_odds", "from_log_odds", "log_density", "log_hazard", "odds", "from_odds"),
@@ -129,6 +129,14 @@ def test_the_share_that_never_fails_is_tested():
     assert "fail a test: more, late\n" in str(validation)
 
 
+def test_rare_failures_are_tested_among_themselves():
+    dist = lifemix.limited_failure(stats.weibull_min)(0.01, 2)
+    others = {"slow": lambda rng, size: 1.3 * dist.rvs(size, random_state=rng)}
+    validation = validate_samplers(dist, 50_000, alpha=ALPHA, rng=0, others=others)
+    assert "fail a test: slow\n" in str(validation)
+    assert validation.witness_pvalues["slow"] < ALPHA
+
+
 def exponential(rate=1.0):
     return {
         "_pdf": lambda self, x: rate * np.exp(-rate * x),
@@ -208,3 +216,18 @@ def test_a_user_may_reuse_a_name_that_is_newer_than_the_program():
         validate_samplers(stats.norm, others={"inversion": others["rvs"]})
     with pytest.raises(TypeError, match="others must be a dict"):
         validate_samplers(stats.norm, others=[others["rvs"]])
+
+
+def test_the_statistics_are_scipys():
+    dist = frozen("poisson_lomax_min")
+    validation = validate_samplers(dist, 5000, rng=0)
+    own, witness = validation.samples["rvs"], validation.samples["construction"]
+    one, two = stats.kstest(own, dist.cdf), stats.ks_2samp(own, witness)
+    assert_close([validation.statistics["rvs"], validation.pvalues["rvs"]], one, 1e-9)
+    assert_close(validation.witness_statistics["rvs"], two.statistic)
+    assert_close(validation.witness_pvalues["rvs"], two.pvalue, 1e-3)
+
+
+def test_tiny_samples_raise_no_false_alarm():
+    dist = frozen("poisson_lomax_min")
+    assert all(validate_samplers(dist, 2, alpha=1e-6, rng=i).passed for i in range(10))
