@@ -6,6 +6,7 @@ from typing import Any
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array, Distribution
+from ..distributions._unpickling import restore_normals
 from ._agreement import TOLERANCE
 
 
@@ -62,6 +63,7 @@ class SamplerValidation(Printable):
     notes: tuple[str, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_normals(state["dist"])
         self.__init__(**state)  # type: ignore[misc]  # 1.0.0 stored no later field
 
     @property

@@ -26,6 +26,7 @@ from .._typing import (
     Size,
     Workers,
 )
+from ..distributions._unpickling import restore_normals
 from ..pickling import upgrade_sampler
 
 
@@ -63,6 +64,7 @@ class Sampler:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgrade_sampler(state)
+        restore_normals(list(state["arguments"].values()))
         vars(self).update(state["arguments"])
         self._prepare()
         vars(self).update(state["tallies"])

@@ -1,3 +1,4 @@
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -227,3 +228,14 @@ def test_shapes_and_streams(kind):
     assert isinstance(sampler.rvs(), float)
     assert sampler.rvs((2, 0)).shape == (2, 0)
     assert len(np.unique([sampler.rvs(5), sampler.rvs(5)])) == 10
+
+
+def test_a_stored_normal_keeps_its_parameters():
+    dist = stats.Normal(mu=50, sigma=2)
+    sampler = RejectionSampler(
+        dist, envelope=stats.Normal(mu=50, sigma=3), bound=1.5, rng=0
+    )
+    copy = pickle.loads(pickle.dumps(sampler))
+    assert_follows(copy.rvs(5000), stats.norm(50, 2).cdf)
+    report = pickle.loads(pickle.dumps(validate_samplers(dist, 9, rng=0)))
+    assert report.dist.median() == 50
