@@ -20,6 +20,7 @@ from .scipy_private import (
     takes_a_vector,
     with_parameters,
 )
+from .unpickling import restore_normals
 
 _BOOST_IS_QUIET = 13.0
 
@@ -172,6 +173,10 @@ class NewStyle(Source):
             m for m in METHODS if new_style_defines(dist, self._NAMES.get(m, m))
         )
         self._identity = object()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore_normals(state["dist"])
+        vars(self).update(state)
 
     def call(self, method: str, x: Real) -> Array:
         def function(x: Array, *values: Array) -> Array:

@@ -11,6 +11,7 @@ from scipy import stats
 from .._adapters.naming import keywords, spell
 from .._adapters.reading import continuous_law
 from .._adapters.scipy_private import shape_names
+from .._adapters.unpickling import restore_normals
 from .._laws.counts import Count, Fixed
 from .._laws.extreme import Extreme
 from .._laws.law import Law
@@ -26,7 +27,6 @@ from .._typing import Array, Dist, Distribution, FrozenDistribution, Real
 from ._conditional import ConditionalFamily
 from ._counting import counting, split_count
 from ._family import Family
-from ._unpickling import restore_normals
 from ._witnesses import Witnesses, constructed, of_time_left
 
 _AGE = Shape("age", (-np.inf, np.inf))

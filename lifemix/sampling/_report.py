@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._adapters.unpickling import restore_normals
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
 from .._typing import Array, Distribution
-from ..distributions._unpickling import restore_normals
 from ._agreement import TOLERANCE
 
 

@@ -7,6 +7,7 @@ from typing import Any, overload
 import numpy as np
 
 from .._adapters.naming import spell
+from .._adapters.unpickling import restore_normals
 from .._runtime.checks import (
     MAX_DRAWS,
     check_draws,
@@ -26,7 +27,6 @@ from .._typing import (
     Size,
     Workers,
 )
-from ..distributions._unpickling import restore_normals
 from ..pickling import upgrade_sampler
 
 

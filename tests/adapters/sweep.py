@@ -30,7 +30,13 @@ def stripped(family, shapes, form):
     whole = family(*shapes)
     if form == "whole":
         return whole
-    hook = {f"_{form}": lambda self, x: getattr(family, form)(x, *shapes)}
+
+    def formula(self, x):
+        # Without SciPy's wrapper, which would make it far slower than a user's formula.
+        columns = (np.full(np.size(x), shape) for shape in shapes)
+        return getattr(family, f"_{form}")(np.ravel(x), *columns).reshape(np.shape(x))
+
+    hook = {f"_{form}": formula}
     lower, upper = support(whole)
     return type("Stripped", (stats.rv_continuous,), hook)(a=lower, b=upper, name=form)()
 

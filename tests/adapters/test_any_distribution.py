@@ -239,3 +239,18 @@ def test_derived_laws_nest_pickle_and_fit():
 def test_bad_compounds(arguments, error, message):
     with pytest.raises(error, match=message):
         lifemix.compound(*arguments)
+
+
+def test_a_mixture_of_normals_survives_the_trip_to_a_worker():
+    mixture = stats.Mixture(
+        [stats.Normal(mu=50, sigma=2), stats.Normal(mu=60, sigma=1)]
+    )
+
+    def through_a_pickle(function, tasks):
+        return [function(pickle.loads(pickle.dumps(task))) for task in tasks]
+
+    here, there = (
+        lifemix.order_statistics(mixture, 3, "hazard", rng=0, workers=workers)
+        for workers in (1, through_a_pickle)
+    )
+    assert (here == there).all()

@@ -4,7 +4,7 @@ from typing import Any
 
 from scipy import stats
 
-from .._adapters.scipy_private import new_style_parameters
+from .scipy_private import new_style_parameters
 
 _STANDARD_NORMAL = type(stats.Normal())
 
