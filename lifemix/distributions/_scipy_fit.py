@@ -47,7 +47,7 @@ def scipy_fit(
 def starting_values(blueprint: Blueprint, data: Any) -> tuple[float, ...]:
     """Return a fit for SciPy's own optimisers to start from."""
     observed, fixed = _observe(data), dict(blueprint.defaults)
-    if exploring(blueprint.starts_at_zero)(fixed):
+    if exploring(blueprint.outline)(fixed).starts_at_zero:
         first = observed.upper.min()
         fixed["loc"] = 0.0 if first > 0 else first - 0.01 * np.ptp(observed.time)
     return tuple(maximise(blueprint, observed, fixed).params.values())
