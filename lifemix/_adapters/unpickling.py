@@ -17,6 +17,7 @@ def restore_normals(loaded: Any) -> None:
     """
     if type(loaded) is _STANDARD_NORMAL and new_style_parameters(loaded):
         loaded.__class__ = stats.Normal
+        loaded.reset_cache()  # which holds the standard normal's methods
     elif isinstance(loaded, tuple | list):
         for item in loaded:
             restore_normals(item)

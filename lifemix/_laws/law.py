@@ -20,6 +20,7 @@ from scipy.special import logit, softplus
 from .._numerics.floats import log_expm1, logistic, trusted
 from .._numerics.parametrised import Parametrised
 from .._numerics.quadrature import log_integral
+from .._runtime.cautions import held_warnings
 from .._typing import Array, Random, Real
 
 # A difference of cumulative hazards keeps 12 digits down to this share of them.
@@ -187,7 +188,12 @@ class Law(Parametrised):
     def log_hazard_over(self, start: Array, span: Array) -> Array:
         """Return the log of the hazard's integral over each short `span`."""
         span = np.minimum(span, 1e30 * (1 + np.abs(start)))
-        return log_integral(lambda x, row: self.take(row).log_hazard(x), start, span)
+        with held_warnings() as doubts:  # which the integral will raise again
+            if self.holds(Foreign):
+                self.log_hazard(start + span / 2)
+        return log_integral(
+            lambda x, row: self.take(row).log_hazard(x), start, span, bool(doubts)
+        )
 
     def ppf(self, q: Real) -> Real:
         plain = self.from_odds(trusted(q / (1 - q)))

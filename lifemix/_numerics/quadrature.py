@@ -51,11 +51,15 @@ def short_average(function: Callable[[Real], Real], start: Real, width: Real) ->
 
 
 def log_integral(
-    log_function: Callable[[Array, Array], Array], start: Array, span: Array
+    log_function: Callable[[Array, Array], Array],
+    start: Array,
+    span: Array,
+    noisy: bool = False,
 ) -> Array:
     """Return the logs of integrals over short spans, where a difference would cancel.
 
     ``log_function(x, index)`` gets a row of points for each integral in the column.
+    If it is `noisy`, no integral is refined.
     """
     rows = np.arange(len(span))[:, None]
     logs = log_function(start[:, None] + span[:, None] * (1 + _GAUSS_NODES) / 2, rows)
@@ -67,7 +71,8 @@ def log_integral(
     rounding = (
         4 * np.ptp(values, axis=1) * np.minimum(np.spacing(np.abs(start)) / span, 1)
     )
-    rough = np.flatnonzero((cubic > _SMOOTH * mean + rounding) | (mean == 0))
+    bends = (cubic > _SMOOTH * mean + rounding) & (not noisy)
+    rough = np.flatnonzero(bends | (mean == 0))
     result = peak[:, 0] + np.log(mean)
 
     def logs_at(shares: Array, row: Array) -> Array:
