@@ -109,7 +109,8 @@ def outward(source: Source, x: Array, side: Array) -> Estimate:
 
 
 def _log_tail(source: Source, x: Array, side: Array) -> tuple[Array, Array]:
-    room = np.where(side > 0, source.upper - x, x - source.lower)
+    end = np.where(side > 0, source.upper, source.lower)
+    room = side * (end - x)
     peak = source.log_density(x)
     # The length over which the density falls by e sets the scale of the rule.
     trials = np.minimum(np.where(x == 0, 1, np.abs(x)) * _TRIALS, room / 2)
@@ -120,7 +121,11 @@ def _log_tail(source: Source, x: Array, side: Array) -> tuple[Array, Array]:
 
     offsets = length * _OFFSETS
     squeeze = 1 / (1 + offsets / room)  # keeps the nodes inside the support
-    ratios = np.exp(source.log_density(x + side * offsets * squeeze) - peak)
+    # Measured from whichever is nearer, so that a pole at the end is resolved.
+    nodes = np.where(
+        offsets < room, x + side * offsets * squeeze, end - side * room * squeeze
+    )
+    ratios = np.exp(source.log_density(nodes) - peak)
     terms = np.where(np.isfinite(ratios), ratios, 0) * squeeze**2 * _WEIGHTS
     mass = terms.sum(axis=1)
     halved, quartered = (np.abs(mass - k * terms[:, ::k].sum(axis=1)) for k in (2, 4))

@@ -16,18 +16,23 @@ _DEFAULTS = {"loc": 0, "scale": 1}
 def spell(dist: Dist) -> str:
     """Return text such as ``gamma(a=2, scale=3)``, even for invalid parameters."""
     if isinstance(dist, stats.rv_continuous | stats.rv_discrete):
-        return dist.name
+        return _name(dist)
     family = getattr(dist, "dist", None)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        return str(dist)
+        return " ".join(str(dist).split())
     shapes, loc, scale = parameters(dist)
     named = dict(zip(shape_names(family), packed(family, shapes), strict=True))
     # A family that is built on other distributions names those too.
     own = getattr(family, "spell", None)
-    name, arguments = own(named) if own else (family.name, keywords(named))
+    name, arguments = own(named) if own else (_name(family), keywords(named))
     placed = {"loc": loc, "scale": scale}
     moved = {k: v for k, v in placed.items() if not np.array_equal(v, _DEFAULTS[k])}
     return f"{name}({', '.join([*arguments, *keywords(moved)])})"
+
+
+def _name(family: Dist) -> str:
+    # SciPy's default says less than the class does.
+    return type(family).__name__ if family.name == "Distribution" else family.name
 
 
 def keywords(values: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,5 @@
 """The one gateway to SciPy's private names."""
 
-import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -165,7 +164,8 @@ def new_style_parameters(dist: Dist) -> dict[str, Any]:
 
 def with_parameters(dist: Dist, values: dict[str, Any]) -> Dist:
     """Return a copy of a new-style object, at other `values` of its parameters."""
-    other = copy.copy(dist)
+    other = object.__new__(type(dist))  # a copy of a normal would be a standard one
+    vars(other).update(vars(dist))
     other._original_parameters = {}
     other._update_parameters(**values)
     return other

@@ -97,7 +97,8 @@ def whole_array(name: str, value: Any) -> Array:
     """Return `value` as an int64 array."""
     array = finite_array(name, value)
     require(name, array, array == np.floor(array), "hold whole numbers")
-    require(name, array, np.abs(array) <= MAX_N, f"be at most {MAX_N:,}, the limit")
+    given = real_array(name, value)  # as a float, one past the limit would pass
+    require(name, given, np.abs(given) <= MAX_N, f"be at most {MAX_N:,}, the limit")
     return array.astype(np.int64)
 
 

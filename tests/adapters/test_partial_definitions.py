@@ -130,6 +130,20 @@ def test_a_quantile_function_that_rounds_to_the_end_is_overruled():
     assert_close(quantiles, -10 * np.expm1(-h / 10), 1e-12)
 
 
+def test_a_tail_beside_a_pole():
+    q = np.geomspace(1e-150, 1e-10, 60)
+    spent = lifemix.cumulative_hazard(stats.beta(0.5, 0.5), (np.pi * q / 2) ** 2)
+    assert_close(spent, -np.log1p(-q))
+
+
+def test_a_transformed_normal_with_array_parameters():
+    mu = np.array([1.0, 2.0, 3.0])
+    dist = stats.exp(stats.Normal(mu=mu, sigma=2))
+    assert_close(
+        lifemix.cumulative_hazard(dist, 5), -stats.norm.logsf(np.log(5), mu, 2)
+    )
+
+
 def test_a_builtin_is_known_by_what_it_is():
     impostor = type(stats.gamma)(a=0, name="weibull_min")
     assert_close(hazard(impostor(2), 3), 0.75)
