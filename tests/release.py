@@ -5,6 +5,7 @@ NumPy and SciPy supported, since their own pickles only carry forward.
 """
 
 import dataclasses
+import functools
 import inspect
 import pickle
 from pathlib import Path
@@ -132,6 +133,47 @@ def composite_specimens():
     return samplers | nested | {"used fit": result, "family": lifemix.invgauss3}
 
 
+def derived_specimens():
+    """Return laws of ranks, systems and counts, and the results of every kind of fit."""
+    gamma, weibull = stats.gamma(2), stats.weibull_min(2)
+    family = lifemix.compound_family(stats.gamma, stats.poisson, "min")
+    limited = lifemix.limited_failure(stats.weibull_min)
+    data = [17, 29, 42, 52, 68, 84, 105, 128]
+    fit = functools.partial(lifemix.fit, stats.weibull_min)
+    fleet = {"ages": [0, 50], "counts": [30, 20]}
+    return {
+        "order_distribution": lifemix.order_distribution(gamma, 10, 4),
+        "given a rank": lifemix.order_distribution(gamma, 10, 4, given=(2, 0.005)),
+        "range_distribution": lifemix.range_distribution(weibull, 6, ranks=[2, 5]),
+        "k_out_of_n": lifemix.k_out_of_n([weibull, gamma, stats.expon()], 2),
+        "compound_family": family(2, 1.5),
+        "limited_failure": limited(0.6, 1.5),
+        "fixed count": lifemix.compound(weibull, 3, "max"),
+        "untruncated": lifemix.compound(
+            weibull, stats.binom(3, 0.5), "min", truncate=False
+        ),
+        "Forecast": fit(data).forecast(10, **fleet, n_resamples=39, rng=0),
+        "count of failures": fit(data).forecast(10, **fleet, calibrate=False).dist,
+        "Kaplan-Meier": lifemix.nonparametric(data, failed=[1, 1, 0, 1, 1, 0, 1, 0]),
+        "Turnbull": lifemix.nonparametric([0, 2, 3, 6], upper=[4, 5, 8, np.inf]),
+        "fit by spacings": fit(data, method="spacings"),
+        "truncated fit": fit(data, until=200, counts=1.5),
+        "no failures": fit([500], failed=[0], counts=[10], fixed={"c": 2}),
+        "limited fit": lifemix.fit(limited, [*data, 900], failed=[1] * 8 + [0]),
+    }
+
+
+def all_specimens():
+    return specimens() | composite_specimens() | derived_specimens()
+
+
+def fit_readings(result):
+    bounds = result.quantile_interval(0.1)
+    if bounds[1] == np.inf:  # no unit failed, so there is no estimate
+        return bounds
+    return [result.aicc, result.dist.median(), *bounds]
+
+
 def sampler_readings(sampler):
     """Leave out the draws, since those of a seed may change."""
     given = [getattr(sampler, name, 0) for name in ("bound", "mean_count", "max_draws")]
@@ -152,11 +194,9 @@ def readings(item):
         "OrderHistogram": lambda: [item.quantile(0.5), item.n],
         "OrderMoments": lambda: [*item.mean, *item.cov.ravel(), item.n],
         "BlueResult": lambda: [item.loc, item.scale, item.predict(4)],
-        "FitResult": lambda: [
-            item.aicc,
-            item.dist.median(),
-            *item.quantile_interval(0.1),
-        ],
+        "FitResult": lambda: fit_readings(item),
+        "Forecast": lambda: [item.expected, item.low, item.high, item.dist.sf(3)],
+        "SurvivalCurve": lambda: [*item.survival, item.sf(4.5), *item.sf_interval(4.5)],
         "GoodnessOfFit": lambda: [item.statistic, item.pvalue],
         "Comparison": lambda: [*item.weights, item[0].dist.mean()],
         "InvGauss3": lambda: [item.cdf(0.5, 2), item.mode(2)],
@@ -170,7 +210,7 @@ def readings(item):
 
 
 if __name__ == "__main__":
-    items = specimens() | composite_specimens()
+    items = all_specimens()
     stored = {name: (item, readings(item)) for name, item in items.items()}
     # Mode "x": a released fixture is never written again.
     with open(FIXTURES / f"{lifemix.__version__}.txt", "x") as file:

@@ -9,7 +9,7 @@ from scipy import stats
 
 import lifemix
 
-from .release import FIXTURES, composite_specimens, public_api, readings, specimens
+from .release import FIXTURES, all_specimens, public_api, readings
 from .support import assert_close, assert_follows
 
 
@@ -51,7 +51,7 @@ def test_pickles_of_every_release_still_work(path):
 
 def test_results_are_frozen_and_pickle():
     assert (FIXTURES / f"{lifemix.__version__}.pickle").exists()
-    for item in (specimens() | composite_specimens()).values():
+    for item in all_specimens().values():
         expected = readings(item)
         assert readings(pickle.loads(pickle.dumps(item))) == expected
         if dataclasses.is_dataclass(item):
@@ -98,5 +98,5 @@ def test_pickles_name_only_public_paths():
             named.add(f"{module}.{name}")
             return super().find_class(module, name)
 
-    Spy(io.BytesIO(pickle.dumps(specimens() | composite_specimens()))).load()
+    Spy(io.BytesIO(pickle.dumps(all_specimens()))).load()
     assert {path for path in named if "lifemix" in path} == {"lifemix.pickling.blank"}
