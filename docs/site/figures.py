@@ -69,5 +69,5 @@ for name, members in FAMILIES.items():
     draw_families(name, members)
 ranks = lifemix.plot.order_statistics(stats.weibull_min(2, scale=1000), 10)
 ranks.figure.savefig("ranks.png")
-for name in ("tour.md", "plots.md"):
+for name in ("tour.md", "plots.md", "sampling.md"):
     draw_page(ROOT / "docs" / name)
