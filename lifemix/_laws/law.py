@@ -19,6 +19,7 @@ from scipy.special import logit, softplus
 
 from .._numerics.floats import log_expm1, logistic, trusted
 from .._numerics.parametrised import Parametrised
+from .._numerics.piecewise import ROUNDING
 from .._numerics.quadrature import log_integral
 from .._runtime.cautions import held_warnings
 from .._typing import Array, Random, Real
@@ -39,6 +40,7 @@ class Law(Parametrised):
 
     discrete = False
     cost: float = 40  # roughly, in nanoseconds, of one value; tables go by it
+    rounding = ROUNDING  # the relative noise in its values, which a table may keep
 
     # Exact kernels
 

@@ -80,7 +80,11 @@ def _build(law: Law, method: str) -> Piecewise | None:
             return None
         function = getattr(law, method)
         table = Piecewise(
-            lambda x: function(x.ravel()).reshape(x.shape), low, high, origin
+            lambda x: function(x.ravel()).reshape(x.shape),
+            low,
+            high,
+            origin,
+            rounding=max(part.rounding for part in law.parts(Law)),
         )
     return None if doubts else table
 

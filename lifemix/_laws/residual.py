@@ -5,7 +5,7 @@ import copy
 import numpy as np
 from scipy.special import exprel, softplus
 
-from .._numerics.floats import TINY, log_expm1, log_expm1_exp
+from .._numerics.floats import EPS, TINY, log_expm1, log_expm1_exp
 from .._numerics.roots import solve
 from .._runtime.cautions import held_warnings
 from .._runtime.checks import require
@@ -65,6 +65,8 @@ def time_left(law: Law, age: Real) -> Law:
 
 class Residual(HazardLaw):
     """H(age + x) - H(age) of a parent, as an integral of its hazard where that cancels."""
+
+    rounding = 4 * EPS / CANCELLING
 
     def __init__(self, parent: Law, age: Real) -> None:
         self.parent, self.age = parent, age

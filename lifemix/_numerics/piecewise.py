@@ -34,7 +34,7 @@ _TO_POWERS = np.array(
 _PIECE_BITS = 6  # a first piece has 64 cells, or one octave if that is less
 _SPLIT_BITS = 2
 _TOLERANCE = 4 * EPS
-_ROUNDING = 5e-14  # what a function's own rounding may reach, if its series levels off
+ROUNDING = 5e-14  # what a function's own rounding may usually reach
 _STEEPEST = 512  # the most that a function's condition number may excuse
 _SMALLEST = 1e-280
 
@@ -42,9 +42,10 @@ _SMALLEST = 1e-280
 class Piecewise:
     """`function` from `low` to `high`, in at most so many `cells`, wherever it can be.
 
-    A piece passes if it is exact to rounding, or if what remains is the function's own
-    `noise`. Unless told to `keep_flat` pieces, it leaves out those that barely move,
-    where a polynomial through the rounded steps would overshoot.
+    A piece passes if it is exact, or if its series levels off at the function's own
+    `rounding`, or at a larger `noise` that its neighbours share. Unless told to
+    `keep_flat` pieces, it leaves out those that barely move, where a polynomial through
+    the rounded steps would overshoot.
     """
 
     def __init__(
@@ -54,10 +55,11 @@ class Piecewise:
         high: float,
         origin: float = 0.0,
         cells: int = 2200,
+        rounding: float = ROUNDING,
         noise: float = 0.0,
         keep_flat: bool = False,
     ) -> None:
-        self._noise, self._keep_flat = noise, keep_flat
+        self._rounding, self._noise, self._keep_flat = rounding, noise, keep_flat
         start, end = np.array([low - origin, high - origin]).view(np.int64).tolist()
         shift = min(max(((end - start) // cells).bit_length(), _NODE_BITS), 52)
         first, last = start >> shift, end >> shift
@@ -102,7 +104,7 @@ class Piecewise:
         unit = size + stretch * np.abs(np.diff(y) / np.diff(_PLACES)).min(axis=1)
 
         levelled = np.abs(series[:, _KEPT - 8 : _KEPT - 5]).sum(axis=1) < 30 * left_out
-        exact = left_out <= unit * np.where(levelled, _ROUNDING, _TOLERANCE)
+        exact = left_out <= unit * np.where(levelled, self._rounding, _TOLERANCE)
         # A kink spoils one piece, and noise its neighbours too.
         spoilt = np.convolve(np.pad(~exact, 2, "edge"), np.ones(5), "valid") >= 4
         noisy = levelled & spoilt & (left_out <= unit * self._noise)
