@@ -42,7 +42,7 @@ _KINDS = {
 }
 # With no sampler or quantile formula, SciPy searches for each draw: on a formula for the
 # cdf, on an integral of the density, or on nested integrals. These take a second or two.
-_BY_SEARCH, _BY_INTEGRAL, _BY_NESTED_INTEGRALS = 1000, 50, 10
+_BY_SEARCH, _BY_INTEGRAL, _BY_NESTED_INTEGRALS = 1000, 20, 10
 _IF_SLOW = 200  # draws, of a law whose every quantile takes a tenth of a second
 
 

@@ -101,9 +101,10 @@ def test_a_kinked_likelihood(size):
     assert np.isnan(list(result.stderr.values())).all()
 
 
-def test_a_likelihood_with_a_peak_at_each_failure():
+@pytest.mark.parametrize(("size", "seed"), [(40, 0), (60, 8), (300, 7)])
+def test_a_likelihood_with_a_peak_at_each_failure(size, seed):
     """With its mode at a failure, an asymmetric Laplace law is fitted in closed form."""
-    data = stats.laplace_asymmetric(1.3).rvs(40, np.random.default_rng(0))
+    data = stats.laplace_asymmetric(1.5, 10, 2).rvs(size, seed)
     gaps = data - data[:, None]
     above, below = (np.maximum(g, 0).mean(axis=1) for g in (gaps, -gaps))
     peaks = -len(data) * (1 + 2 * np.log(np.sqrt(above) + np.sqrt(below)))

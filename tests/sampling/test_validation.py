@@ -184,7 +184,7 @@ def test_a_sampler_that_raises_or_searches():
     assert "rvs raised ZeroDivisionError" in str(validation)
     validation = validate_samplers(users({"_pdf": hooks["_pdf"]}), 5000, rng=0)
     assert validation.passed
-    assert "rvs gave only 50 draws" in str(validation)
+    assert "rvs gave only 20 draws" in str(validation)
 
 
 @pytest.mark.parametrize(
