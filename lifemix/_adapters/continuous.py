@@ -22,6 +22,7 @@ from .tail_index import tail_indices
 _DOUBTFUL = 1e-7  # the estimated relative error from which a value brings a warning
 # Above this cumulative hazard, log f - log S has lost more than a difference does.
 _CANCELLING = 1e4
+_VANISHING = -690  # the log of 1e-300
 
 
 class Adapted(Law):
@@ -125,7 +126,8 @@ def _log_odds(reader: Reconciled, x: Array) -> Estimate:
 def _plain_log_odds(reader: Reconciled, x: Array) -> Estimate:
     """The same, for uses in which a cdf that underflows is as good as 0."""
     t, error = _log_odds(reader, x)
-    vanishes = (t < -690) & ((error >= UNDERFLOWED) == np.isinf(t)) & (error < np.inf)
+    only_underflow = ((error >= UNDERFLOWED) == np.isinf(t)) & (error < np.inf)
+    vanishes = (t < _VANISHING) & only_underflow
     return Estimate(t, np.where(vanishes, 0, error))
 
 
@@ -136,10 +138,8 @@ def _log_density(reader: Reconciled, x: Array) -> Estimate:
 
 
 def _log_hazard(reader: Reconciled, x: Array) -> Estimate:
-    (t, error), (log_density, density_error) = (
-        _log_odds(reader, x),
-        _log_density(reader, x),
-    )
+    t, error = _log_odds(reader, x)
+    log_density, density_error = _log_density(reader, x)
     spent = softplus(t)
     result = log_density + spent
     far = (spent > _CANCELLING) & np.isfinite(spent)

@@ -47,15 +47,13 @@ def _differentiate(reader: Reconciled, x: Array, central: bool) -> Estimate:
         value = np.exp(log_tail - log_unit)
         smaller = np.exp(-softplus(np.abs(t)) - log_unit)
         lost = np.where(np.isinf(error), EPS * np.exp(-log_unit), error * smaller)
-        return value, np.maximum(lost, floor) + value * EPS * (
-            2 - np.maximum(log_tail, -1e300)
-        )
+        rounding = value * EPS * (2 - np.maximum(log_tail, -1e300))
+        return value, np.maximum(lost, floor) + rounding
 
     below, above = x - reader.source.lower, reader.source.upper - x
     room = np.minimum(below, above) if central else np.maximum(below, above)
-    step = np.minimum(room / 2, np.maximum(np.abs(x), 1)) * np.where(
-        above < below, -1, 1
-    )
+    inward = np.where(above < below, -1, 1)
+    step = inward * np.minimum(room / 2, np.maximum(np.abs(x), 1))
     rate, doubt = slope(tail, x, step, central)
     density = np.maximum(-side[:, 0] * rate, 0)
     # In a gap of the support, the tail does not move at all.

@@ -59,9 +59,9 @@ class Integrator:
         """Yield tables, the points that each serves, and their densities' places in it."""
         source = self._source
         count = math.prod(source.shape)
-        if count <= _AT_ONCE and (
-            self._table or not source.defined & TAILS or count == 1
-        ):
+        # Where formulas give the tails, few of the elements will need their table.
+        all_needed = count == 1 or not source.defined & TAILS
+        if count <= _AT_ONCE and all_needed:
             if self._table is None:
                 key = source.fingerprint()
                 self._table = remembered(

@@ -10,9 +10,8 @@ from .reconciled import CENTRAL, Reconciled
 from .stated import Estimate, quantile_resolves, stated, stated_quantile
 
 _INCONCLUSIVE = 1e-10  # the error of a tail that cannot confirm a quantile
-_CLOSE_TO_AN_END = (
-    1e-9  # relative; then the quantile is right whatever the tail's error
-)
+# Relatively this near an end, a quantile is right whatever the error of its tail.
+_CLOSE_TO_AN_END = 1e-9
 
 
 def quantiles(reader: Reconciled, t: Array) -> Estimate:
@@ -47,15 +46,11 @@ def _own(reader: Reconciled, t: Array) -> tuple[Array, Array]:
         part, target, guess = reader.where(open_), t[open_], x[open_]
         reached, error = part.log_odds(guess)
         miss = np.abs(reached - target)
-        agreed = miss <= 1e-13 * np.maximum(np.abs(target), 5) + np.minimum(
-            error, _INCONCLUSIVE
-        )
+        rounding = 1e-13 * np.maximum(np.abs(target), 5)
+        agreed = miss <= rounding + np.minimum(error, _INCONCLUSIVE)
         # A tail with few digits cannot refute a quantile function that has more.
-        unrefuted = (
-            (error > _INCONCLUSIVE)
-            & ~(miss > error)
-            & (np.abs(target) < source.quantile_reach)
-        )
+        unrefuted = (error > _INCONCLUSIVE) & ~(miss > error)
+        unrefuted &= np.abs(target) < source.quantile_reach
         if unrefuted.any():
             sharp = quantile_resolves(
                 part.source.where(unrefuted), target[unrefuted], guess[unrefuted]
@@ -77,9 +72,8 @@ def _search(reader: Reconciled, t: Array, guess: Array) -> Estimate:
         distance = x - np.where(value > 0, part.source.upper, part.source.lower)
         slope = slope / special.exprel((target - value) / (slope * distance))
         # Within the tail's own error there is nothing left to find.
-        arrived = (
-            (np.abs(value - target) < error) & (error > _INCONCLUSIVE) & (error < 1)
-        )
+        coarse = (error > _INCONCLUSIVE) & (error < 1)
+        arrived = coarse & (np.abs(value - target) < error)
         return np.where(arrived, target, value), np.where(arrived, np.inf, slope)
 
     if reader.has_density and not reader.has_tails:

@@ -64,13 +64,9 @@ class Reconciled(Parametrised):
         best.error[conflict] = mismatch[conflict]
 
         doubtful = ~(best.error <= (_GOOD_FOR_A_SEARCH if explored else _GOOD))
-        size = np.abs(best.value)
-        far = (size > CENTRAL) & (size < _LOG_SMALLEST) & ~doubtful & (not explored)
-        if (
-            far.sum() > 2 * _SPOT_CHECKS
-            and not self.shape
-            and self._passes_spot_checks(x[far], best.at(far))
-        ):
+        far = _is_far(best.value) & ~doubtful & (not explored)
+        many = far.sum() > 2 * _SPOT_CHECKS and not self.shape
+        if many and self._passes_spot_checks(x[far], best.at(far)):
             far[:] = False
         if (checked := doubtful | far).any():
             rivals = best.at(checked), below.at(checked), above.at(checked)
@@ -92,23 +88,14 @@ class Reconciled(Parametrised):
         """Return the `best` stated log-odds, or what the density puts in their place."""
         second = self._second_opinion(x, best) if self.integrable else unknown(len(x))
         slack = second.error + 1e-12 * np.maximum(np.abs(second.value) / 100, 1)
-        result = Estimate(
-            best.value, np.where(second.error < np.inf, np.inf, best.error)
-        )
-        for side in (below, above):
-            agrees = np.abs(side.value - second.value) <= slack + np.minimum(
-                side.error, 1
-            )
-            result = result.or_else(
-                Estimate(
-                    side.value,
-                    np.where(agrees & (second.error < np.inf), side.error, np.inf),
-                )
-            )
+        has_opinion = second.error < np.inf
+        result = Estimate(best.value, np.where(has_opinion, np.inf, best.error))
+        for value, error in (below, above):
+            agrees = np.abs(value - second.value) <= slack + np.minimum(error, 1)
+            confirmed = Estimate(value, np.where(agrees & has_opinion, error, np.inf))
+            result = result.or_else(confirmed)
         unconfirmed = (result.error < second.error) & (second.error > _CONVERGED)
-        unconfirmed &= (np.abs(result.value) > CENTRAL) & (
-            np.abs(result.value) < _LOG_SMALLEST
-        )
+        unconfirmed &= _is_far(result.value)
         if unconfirmed.any() and not self.source.explored:
             noise = measured_noise(self.source.where(unconfirmed), x[unconfirmed])
             result.error[unconfirmed] = np.maximum(result.error[unconfirmed], noise)
@@ -146,24 +133,24 @@ class Reconciled(Parametrised):
         """Read the table and, if told to, integrate outward from the points `beyond` it."""
         result, deficit = self.integrator.log_odds(x, self.elements_for(x))
         result.error[np.isinf(result.value) & (result.error > 0)] = UNDERFLOWED
-        if (
-            beyond
-            and (
-                poor := ~(result.error < _GOOD) & (np.abs(result.value) > CENTRAL)
-            ).any()
-        ):
+        poor = ~(result.error < _GOOD) & (np.abs(result.value) > CENTRAL)
+        if beyond and poor.any():
             side = np.sign(result.value[poor])
             further = _relative(outward(self.source.where(poor), x[poor], side))
             result.put(poor, result.at(poor).or_else(further))
         return result, deficit
 
 
+def _is_far(t: Array) -> Array:
+    """Flag log-odds at which a formula may have cancelled, but need not underflow."""
+    return (np.abs(t) > CENTRAL) & (np.abs(t) < _LOG_SMALLEST)
+
+
 def _relative(estimate: Estimate) -> Estimate:
     """Past the smallest float only the log is of use, so judge it by its own digits."""
     size = np.abs(estimate.value)
-    error = np.where(
-        size > _LOG_SMALLEST, np.minimum(estimate.error, 100) / size, estimate.error
-    )
+    of_the_log = np.minimum(estimate.error, 100) / size
+    error = np.where(size > _LOG_SMALLEST, of_the_log, estimate.error)
     return Estimate(estimate.value, error)
 
 

@@ -13,6 +13,12 @@ from .sources import Source
 _LOG_SMALLEST = -746.0  # the log of an underflowing value stops before this
 _UNDERFLOWING = 1e-300
 _BISECTIONS = 62
+_EXACT, _GOOD = (
+    1e-14,
+    1e-12,
+)  # errors that leave the other tail, or the log, nothing to add
+_NUDGE = 1e-8  # in log-odds: a quantile function that cannot feel it is too coarse
+_NEAR_ONE = 19  # log-odds, from which the floats below 1 are coarser than that
 
 
 class Estimate(NamedTuple):
@@ -29,12 +35,9 @@ class Estimate(NamedTuple):
 
     def or_else(self, other: "Estimate") -> "Estimate":
         """Return whichever has the smaller error, at each point."""
-        kept = (self.error <= other.error) & ~np.isnan(self.value) | np.isnan(
-            other.value
-        )
-        return Estimate(
-            *(np.where(kept, a, b) for a, b in zip(self, other, strict=True))
-        )
+        better = (self.error <= other.error) & ~np.isnan(self.value)
+        kept = better | np.isnan(other.value)
+        return Estimate(*np.where(kept, self, other))
 
 
 def unknown(count: int) -> Estimate:
@@ -57,7 +60,7 @@ def by_each_tail(source: Source, x: Array) -> tuple[Estimate, Estimate]:
         return _by_quantile(source, x), unknown(len(x))
     below = _by_tail(source, "cdf", x)
     # A search takes the cdf's word wherever that has its digits.
-    wanted = ~(below.error < 1e-14) if source.explored else np.ones(len(x), bool)
+    wanted = ~(below.error < _EXACT) if source.explored else np.ones(len(x), bool)
     above = unknown(len(x))
     if wanted.any():
         value, error = _by_tail(source.where(wanted), "sf", x[wanted])
@@ -96,7 +99,7 @@ def _by_tail(source: Source, method: str, x: Array) -> Estimate:
         result = Estimate(np.log(p / (1 - p)), error)
     else:
         result = unknown(len(x))
-    if log_method in source.defined and (poor := result.error > 1e-12).any():
+    if log_method in source.defined and (poor := result.error > _GOOD).any():
         by_log = _by_log_tail(source.where(poor).call(log_method, x[poor]))
         result.put(poor, result.at(poor).or_else(by_log))
     return result
@@ -122,10 +125,10 @@ def stated_quantile(source: Source, t: Array) -> Array:
 
 
 def quantile_resolves(source: Source, t: Array, x: Array) -> Array:
-    """Tell whether the stated quantiles `x` feel a change of 1e-8 in their probability."""
-    moved = stated_quantile(source, t - np.sign(t) * 1e-8)
+    """Tell whether the stated quantiles `x` feel a slight change in their probability."""
+    moved = stated_quantile(source, t - np.sign(t) * _NUDGE)
     far_side = np.where(t > 0, "isf" in source.defined, "ppf" in source.defined)
-    return np.isfinite(x) & (moved != x) & (far_side | (np.abs(t) < 19))
+    return np.isfinite(x) & (moved != x) & (far_side | (np.abs(t) < _NEAR_ONE))
 
 
 def _by_quantile(source: Source, x: Array) -> Estimate:

@@ -15,6 +15,8 @@ _LOG_STEP = np.log(2)
 _DISTANCES = 2.0 ** np.arange(1, 480)  # from the median, in units of the central spread
 _AT_ONCE = 128  # elements
 _STEADY = 1e-4  # the change in a slope, over four doublings, that passes for none
+_STILL = 1e-9  # and one that is only rounding
+_LOG_FAINT = -500  # a density that stops below this has underflowed
 _USABLE = 1e-5  # the error of a tail whose slope is read
 _OVERFLOWS = 50  # doublings; a formula that stops after this many has overflowed
 _HARMLESS = 10  # an index that matters to no moment in common use
@@ -83,13 +85,14 @@ def _read(logs: Array, from_density: bool) -> tuple[float, bool]:
     steady = np.flatnonzero((wobble < _STEADY) & (limits[3:] > 0))
     # Rounding in the formula shows as a wobble that grows again, on the way out.
     best = min(steady[::-1], key=lambda k: max(wobble[k], 1e-12), default=None)
-    if best is not None and (
-        wobble[best] < 1e-9 or best < len(wobble) - 3 or not from_density
-    ):
+    if best is not None:
+        # A density is exact far out, so a slope that is calmest at the end still moves.
+        moving = from_density and wobble[best] >= _STILL and best >= len(wobble) - 3
         clean_cut = from_density and usable < _OVERFLOWS and wobble[-1] < _STEADY
-        if clean_cut and logs[usable - 1] > -500:
+        if not moving and clean_cut and logs[usable - 1] > _LOG_FAINT:
             return np.inf, True  # an end of the support that was not declared
-        return _rounded(limits[best + 3], wobble[best]), True
+        if not moving:
+            return _rounded(limits[best + 3], wobble[best]), True
 
     # A lognormal's slope keeps growing at one rate; one that settles slowly does not.
     quarter = max(len(slopes) // 4, 1)

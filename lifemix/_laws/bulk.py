@@ -52,9 +52,8 @@ def _compute(law: Law, method: str, x: Array, out: Array | None = None) -> Real:
     )
     with blocks:
         for points, index, values in blocks:
-            values[...] = getattr(law.take(index) if elements.ndim else law, method)(
-                points
-            )
+            part = law.take(index) if elements.ndim else law
+            values[...] = getattr(part, method)(points)
         return blocks.operands[2][()]
 
 

@@ -50,11 +50,8 @@ def lookup(law: Law, method: str, count: int, least: float = -np.inf) -> Lookup 
     inverse = method in _OF_ODDS or method in _OF_HAZARDS
     if not pays(law, count):
         return None
-    if not (
-        inverse
-        or method in _MONOTONE
-        or (method in _DENSITIES and not law.holds(Foreign))
-    ):
+    trusted_density = method in _DENSITIES and not law.holds(Foreign)
+    if not (inverse or method in _MONOTONE or trusted_density):
         return None
     base, loc, scale = unscaled(law)
     unshifted = scaled(base, 0.0, scale)

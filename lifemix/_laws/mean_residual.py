@@ -19,9 +19,7 @@ _CANCELLING = 1e4
 def mean_residual(law: Law, ages: Array) -> Array:
     """Return E[X - age | X > age], for ages that some units survive to."""
     several = ages.size >= _WORTH_CHAINING and not law.shape
-    if not (
-        several and isinstance(unscaled(time_left(law, ages.flat[0]))[0], Residual)
-    ):
+    if not several or _has_a_closed_form(law, ages.flat[0]):
         return mean(time_left(law, ages[()]))
     distinct, place = np.unique(ages.ravel(), return_inverse=True)
     spent = evaluate(law, "cumulative_hazard", distinct)
@@ -31,10 +29,13 @@ def mean_residual(law: Law, ages: Array) -> Array:
     means[last:] = mean(time_left(law, distinct[last:]))
     log_area = np.log(means[last]) - spent[last]
     areas = np.append(_log_areas(law, distinct[: last + 1]), log_area)
-    means[:last] = np.exp(
-        np.logaddexp.accumulate(areas[::-1])[::-1] + spent[: last + 1]
-    )[:-1]
+    log_beyond = np.logaddexp.accumulate(areas[::-1])[::-1]
+    means[:last] = np.exp(log_beyond[:last] + spent[:last])
     return means[place].reshape(ages.shape)
+
+
+def _has_a_closed_form(law: Law, age: float) -> bool:
+    return not isinstance(unscaled(time_left(law, age))[0], Residual)
 
 
 def _log_areas(law: Law, ages: Array) -> Array:

@@ -43,9 +43,8 @@ def log_beta_weight(offset: Real, a: Real, b: Real) -> Real:
     offset, least = np.where(a <= b, offset, -offset), np.minimum(a, b)
     capped = np.minimum(offset, 600)  # expm1 would overflow; from here it is linear
     total = a + b
-    return least * offset - total * (
-        np.log1p(least / total * np.expm1(capped)) + (offset - capped)
-    )
+    bend = np.log1p(least / total * np.expm1(capped)) + (offset - capped)
+    return least * offset - total * bend
 
 
 def next_reach(t: float) -> float:
@@ -205,16 +204,12 @@ def _power_means(
     log_unit = peak[1:] - peak[0] - np.log(total[0])
     log_moment = np.log(np.abs(total[1:])) + log_unit
     roots = np.sign(total[1:]) * np.exp(log_moment / powers[1:])
+    size = np.exp(log_unit) * np.maximum(np.abs(total[1:]), 1)
     # Passing through logarithms costs EPS for each unit of their size.
-    errors = np.exp(log_unit) * (
-        error[1:] + 4 * EPS * (4 + np.abs(log_unit)) * np.maximum(np.abs(total[1:]), 1)
-    )
-    natural = np.exp(log_unit) * np.maximum(np.abs(total[1:]), 1)
-    natural += np.where(
-        powers[1:] == 1,
-        np.abs(centre),
-        1e-7 * np.abs(centre) * natural ** (1 - 1 / powers[1:]),
-    )
+    errors = np.exp(log_unit) * error[1:] + 4 * EPS * (4 + np.abs(log_unit)) * size
+    # A mean is judged with its centre. A higher moment cannot beat the centre's rounding.
+    higher = _DOUBTFUL * size ** (1 - 1 / powers[1:])
+    natural = size + np.abs(centre) * np.where(powers[1:] == 1, 1, higher)
     left, right = np.where(decay[1:] > 0, 0, np.inf).transpose(2, 0, 1)
     divergent = right + np.where(powers[1:] % 2, -left, left)
     return (

@@ -18,6 +18,7 @@ from .targets import AgedWeibull, Lomax, Weibull
 
 _UNDERFLOWING = -600.0  # log-odds below which the cumulative hazard equals the odds
 _HARMLESS = 500  # a cumulative hazard whose rounding does not show in a moment
+_SHARP = 1e-9  # a difference of this share of its terms keeps seven digits
 _FOREIGN_NOISE = 1e-6  # in a hazard that may have been found by differences
 
 
@@ -167,10 +168,8 @@ class Residual(HazardLaw):
         before = self.parent.log_odds(np.broadcast_to(self.age, log_h.shape))
         after = np.logaddexp(before, log_expm1_exp(log_h) + softplus(before))
         x = self.parent.from_log_odds(after) - self.age
-        sharp = (after - before > 1e-9 * (1 + np.abs(after))) & (
-            x > 1e-9 * np.abs(self.age)
-        )
+        sharp = after - before > _SHARP * (1 + np.abs(after))
+        sharp &= x > _SHARP * np.abs(self.age)
         usable = (linear > 0) & (linear < np.inf)
-        return np.where(
-            sharp, x, np.where(usable, linear, np.fmax(x, np.spacing(np.abs(self.age))))
-        )
+        last_resort = np.fmax(x, np.spacing(np.abs(self.age)))
+        return np.select([sharp, usable], [x, linear], last_resort)

@@ -16,6 +16,7 @@ from .scaled import unscaled
 _U = np.linspace(-1, 1, 97) * np.arcsinh(40 / 3)
 _LOG_ODDS = 3 * np.sinh(_U)
 _WEIGHTS = logistic(_LOG_ODDS) * logistic(-_LOG_ODDS) * np.cosh(_U)
+_SETTLED = 1e-9  # the relative error of the rule with half the nodes
 _WORTH_A_FIXED_RULE = 200  # elements
 
 
@@ -44,15 +45,12 @@ def _mean_by_fixed_rule(law: Law) -> Array:
     with held_warnings() as doubts:
         x = law.for_moments().from_log_odds(_LOG_ODDS[None])
     terms = x * _WEIGHTS / _WEIGHTS.sum()
-    fine, coarse = (
-        terms.sum(axis=1),
-        terms[:, ::2].sum(axis=1) * _WEIGHTS.sum() / _WEIGHTS[::2].sum(),
-    )
+    fine = terms.sum(axis=1)
+    coarse = terms[:, ::2].sum(axis=1) * _WEIGHTS.sum() / _WEIGHTS[::2].sum()
     # A tail of index 1.01 leaves a hundred times its last term.
     error = np.abs(fine - coarse) + 100 * (np.abs(terms[:, 0]) + np.abs(terms[:, -1]))
-    return np.where(
-        (error < 1e-9 * np.abs(terms).sum(axis=1)) & (not doubts), fine, np.nan
-    )
+    settled = error < _SETTLED * np.abs(terms).sum(axis=1)
+    return np.where(settled & (not doubts), fine, np.nan)
 
 
 def raw_moment(law: Law, order: int) -> Array:

@@ -56,6 +56,5 @@ class Tabulated(Law):
         chance = np.exp(log_beta_weight(nearest - mode, a[:, None], b[:, None]))
         deviation = np.abs(self._table(np.exp(nearest)) - mean[:, None])
         lever = 1 + np.nan_to_num(deviation) / spread[:, None]
-        return (error * chance * np.minimum(np.diff(edges) / scale, 1) * lever).sum(
-            axis=1
-        )
+        width = np.minimum(np.diff(edges) / scale, 1)
+        return (error * chance * width * lever).sum(axis=1)

@@ -67,12 +67,9 @@ class Cumulative:
         side, total = 1 - left, self.log_total[owner]
         tail = np.logaddexp(np.minimum(before, after), part)
         share = np.fmin(part - panels.mass, 0)
-        error = np.exp(
-            np.logaddexp(self._errors[side, rows], panels.error + share) - tail
-        )
-        error = np.where(
-            tail > -np.inf, error, np.where(self._ends[side, owner], 0, np.inf)
-        )
+        log_error = np.logaddexp(self._errors[side, rows], panels.error + share)
+        if_empty = np.where(self._ends[side, owner], 0, np.inf)
+        error = np.where(tail > -np.inf, np.exp(log_error - tail), if_empty)
         t = np.log(-np.expm1(tail - total)) - (tail - total)
         return np.where(left, -t, t), error
 
@@ -80,10 +77,8 @@ class Cumulative:
         """Return a guess at the points with log-odds `t`."""
         before, after = self._beyond
         mass = self._panels.mass
-        start, stop = (
-            before - np.logaddexp(after, mass),
-            np.logaddexp(before, mass) - after,
-        )
+        start = before - np.logaddexp(after, mass)
+        stop = np.logaddexp(before, mass) - after
         rows = self._find(self._by_owner(stop, np.inf), t, owner)
         low, high = self._panels.low[rows], self._panels.high[rows]
         share = (t - start[rows]) / (stop[rows] - start[rows])
@@ -113,11 +108,8 @@ class Cumulative:
 
     def _sums(self, logs: Array) -> Array:
         """Return the log of the sum over the panels before each one, and after it."""
-        grid, owner, columns = (
-            self._by_owner(logs, -np.inf),
-            self._panels.owner,
-            self._columns(),
-        )
+        grid = self._by_owner(logs, -np.inf)
+        owner, columns = self._panels.owner, self._columns()
         nothing = np.full((self._count, 1), -np.inf)
         before = np.logaddexp.accumulate(np.hstack([nothing, grid]), axis=1)
         after = np.logaddexp.accumulate(np.hstack([nothing, grid[:, ::-1]]), axis=1)

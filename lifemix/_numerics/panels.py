@@ -131,17 +131,15 @@ def split(panels: Panels, pieces: Array) -> tuple[Panels, Array]:
     growth = np.log1p((part.high - part.low) / (part.low - part.anchor))
     steep = ~(np.abs(growth) < 1)  # where that sum may have cancelled
     ratio = (part.high - part.anchor) / (part.low - part.anchor)
-    growth = (
-        np.where(steep, np.log(ratio), growth) * place[inside] / pieces[parent[inside]]
-    )
+    share = place[inside] / pieces[parent[inside]]
+    growth = np.where(steep, np.log(ratio), growth) * share
     cuts = np.where(
         steep,
         part.anchor + (part.low - part.anchor) * np.exp(growth),
         part.low + (part.low - part.anchor) * np.expm1(growth),
     )
-    children.low[inside] = children.high[inside - 1] = np.clip(
-        cuts, part.low, part.high
-    )
+    cuts = np.clip(cuts, part.low, part.high)
+    children.low[inside] = children.high[inside - 1] = cuts
     return children, parent
 
 

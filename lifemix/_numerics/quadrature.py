@@ -68,9 +68,8 @@ def log_integral(
     mean = (values * _GAUSS_WEIGHTS).sum(axis=1) / 2
     cubic = np.abs((values * _CUBIC_WEIGHTS).sum(axis=1))
     # A span of a few floats looks rough only because its nodes are rounded.
-    rounding = (
-        4 * np.ptp(values, axis=1) * np.minimum(np.spacing(np.abs(start)) / span, 1)
-    )
+    coarseness = np.minimum(np.spacing(np.abs(start)) / span, 1)
+    rounding = 4 * np.ptp(values, axis=1) * coarseness
     bends = (cubic > _SMOOTH * mean + rounding) & (not noisy)
     rough = np.flatnonzero(bends | (mean == 0))
     result = peak[:, 0] + np.log(mean)
@@ -109,9 +108,8 @@ def _adaptive_log_integral(
     peak = np.maximum(trials.max(axis=1), -1e300)
 
     def integrand(u: Array, index: Array) -> Array:
-        return np.exp(np.minimum(log_integrand(u, rows[index]) - peak[index], 600))[
-            None
-        ]
+        logs = log_integrand(u, rows[index]) - peak[index]
+        return np.exp(np.minimum(logs, 600))[None]
 
     ends = np.full(len(rows), _NEAREST), np.zeros(len(rows))
     return peak + np.log(integrate(integrand, *ends, _SHORT_TOLERANCE)[0][0])

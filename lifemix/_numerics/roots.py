@@ -40,10 +40,9 @@ def solve(
         residual = value - target
         size = np.abs(residual)
         newton = x - residual / slope
-        done = (size <= _CLOSE + 4 * EPS * np.abs(target)) | (size < noise) & (
-            size > previous / 2
-        )
-        done &= np.isfinite(newton)
+        close = size <= _CLOSE + 4 * EPS * np.abs(target)
+        stalled = (size < noise) & (size > previous / 2)
+        done = (close | stalled) & np.isfinite(newton)
         root[index] = newton
         if done.all():
             return root

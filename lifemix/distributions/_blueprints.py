@@ -12,9 +12,7 @@ from .._adapters.scipy_private import is_builtin
 from .._laws.law import Law
 from .._likelihood.axes import Shape
 from .._likelihood.blueprint import Blueprint
-from .._typing import (
-    Dist,
-)
+from .._typing import Dist
 from ._compounds import LOMAX_SHAPE, WEIBULL_SHAPE
 from ._domains import shape_domains
 from ._family import Family, explored_law

@@ -13,11 +13,7 @@ from .._likelihood.axes import Shape
 from .._numerics.floats import quietly
 from .._runtime.checks import finite_array, float_array, require
 from .._runtime.storage import stored_as
-from .._typing import (
-    Floats,
-    FrozenDistribution,
-    Real,
-)
+from .._typing import Floats, FrozenDistribution, Real
 from ._family import Family
 from ._witnesses import Witness, Witnesses
 

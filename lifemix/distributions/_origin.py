@@ -10,10 +10,7 @@ from .._laws.limited import Limited
 from .._laws.scaled import scaled, unscaled
 from .._numerics.floats import quietly
 from .._numerics.parametrised import Parametrised
-from .._typing import (
-    Dist,
-    Real,
-)
+from .._typing import Dist, Real
 from ._conditional import ConditionalFamily
 
 

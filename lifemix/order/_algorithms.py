@@ -15,9 +15,7 @@ import numpy as np
 from .._numerics.blocks import slices
 from .._numerics.loops import harmonic_sums
 from .._runtime.workers import CHUNK
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 from ._numbers import Given, Numbers
 
 Ranks: TypeAlias = Array | None

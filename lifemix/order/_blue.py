@@ -12,11 +12,7 @@ from .._likelihood.observations import finite_column
 from .._runtime.checks import increasing_ranks, rank_array, whole
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
-from .._typing import (
-    Array,
-    Distribution,
-    Floats,
-)
+from .._typing import Array, Distribution, Floats
 from ._moments import OrderMoments, order_moments, quartiles
 
 

@@ -16,9 +16,7 @@ from .._laws.law import Law
 from .._laws.moments import beta_centre, log_beta_weight
 from .._numerics.blocks import slices
 from .._runtime.workers import CHUNK
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
 _NEGLIGIBLE = -33.0  # the log of a share of an integral that can be left out
 _RUNGS = np.geomspace(3, 700, 32)  # distances from a mode, in widths, to look at

@@ -18,11 +18,7 @@ from .._runtime.checks import (
 from .._runtime.locks import ForkSafeLock
 from .._runtime.storage import stored_as
 from .._runtime.workers import CHUNK
-from .._typing import (
-    Array,
-    Floats,
-    Real,
-)
+from .._typing import Array, Floats, Real
 
 _UPDATE = ForkSafeLock()
 

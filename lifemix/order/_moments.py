@@ -22,10 +22,7 @@ from .._runtime.cautions import warn
 from .._runtime.checks import MAX_MATRIX, MAX_SEPARATE_RANKS, increasing_ranks, whole
 from .._runtime.printing import Printable, table
 from .._runtime.storage import stored_as
-from .._typing import (
-    Array,
-    Distribution,
-)
+from .._typing import Array, Distribution
 from ._covariance import Marginals, covariances, extent
 
 _TARGET = 1e-10  # of the spread of each order statistic

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._typing import (
-    Array,
-)
+from .._typing import Array
 
 # Boost's inverse of the beta cdf slows down without limit as both shapes grow. From
 # here, the expansion that replaces it is good to 1e-13.

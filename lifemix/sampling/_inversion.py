@@ -10,11 +10,7 @@ from .._laws.bulk import draw
 from .._laws.law import Law
 from .._numerics.blocks import WIDE_BLOCK
 from .._runtime.storage import stored_as
-from .._typing import (
-    Array,
-    Distribution,
-    Seed,
-)
+from .._typing import Array, Distribution, Seed
 from ._sampler import Sampler
 
 
