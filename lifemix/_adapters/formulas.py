@@ -27,6 +27,12 @@ def is_slow(family: Dist) -> bool:
     return isinstance(family, _SLOW)
 
 
+def is_worth_integrating(family: Dist) -> bool:
+    """Tell whether a family's density may improve on its tails in good time."""
+    # That of irwinhall builds a spline for each point, and its tails are exact.
+    return not is_slow(family) and type(family) is not type(stats.irwinhall)
+
+
 def is_fixed(family: Dist) -> bool:
     """Tell whether a family is one of SciPy's, whose shapes say all there is to it."""
     original = getattr(stats, str(family.name), None)
@@ -51,6 +57,12 @@ def formulas(family: Dist, shapes: Sequence[Real]) -> frozenset[str]:
     if fixed:
         _KNOWN[type(family)] = defined
     return defined
+
+
+def slow_far_out(family: Dist) -> frozenset[str]:
+    """Return the methods that turn to quadrature in a tail, where only a search stays clear."""
+    own = type(family) is type(stats.skewnorm) and is_fixed(family)
+    return TAILS | QUANTILES if own else frozenset()
 
 
 def _outdated(

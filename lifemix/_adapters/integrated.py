@@ -24,6 +24,7 @@ _FEW_FLOATS = 100 * EPS  # of the point; with less room, the rule's nodes coinci
 
 # How far down a table goes, in logs: past the smallest float, or enough for a search.
 _DEPTH, _EXPLORED_DEPTH = 760.0, 40.0
+_REMOTE, _LOG_CROWDED = 1e30, 7.0  # the second is of mass for each factor of e
 _AT_ONCE = 128  # elements in one table; bounds the memory
 
 
@@ -65,7 +66,7 @@ class Integrator:
             if self._table is None:
                 key = source.fingerprint()
                 self._table = remembered(
-                    key and (Cumulative, key, source.explored),
+                    key and (Cumulative, key),
                     lambda: _build(source, np.arange(count)),
                 )
             yield self._table, np.arange(len(element)), element
@@ -83,8 +84,15 @@ def _build(source: Source, elements: Array) -> Cumulative:
         np.broadcast_to(end, elements.shape) for end in (part.lower, part.upper)
     )
     valid = lower < upper  # which it is not at invalid shapes
+
+    def log_density(x: Array, owner: Array) -> Array:
+        logs = part.take(owner).log_density(x)
+        # So much mass so far out comes only from a formula that has overflowed.
+        impossible = (np.abs(x) > _REMOTE) & (logs + np.log(np.abs(x)) > _LOG_CROWDED)
+        return np.where(impossible, np.nan, logs)
+
     return Cumulative(
-        lambda x, owner: part.take(owner).log_density(x),
+        log_density,
         np.where(valid, lower, 0),
         np.where(valid, upper, 1),
         _EXPLORED_DEPTH if source.explored else _DEPTH,

@@ -90,9 +90,10 @@ def _search(reader: Reconciled, t: Array, guess: Array) -> Estimate:
 
 def _judge(reader: Reconciled, t: Array, x: Array) -> Estimate:
     """Return the roots with their errors; NaN where the search ended at a cliff."""
-    reached, error = reader.log_odds(x)
+    # A root past the last float is only as sure as the tail there.
+    reached, error = reader.log_odds(np.nan_to_num(x, nan=np.nan))
     end = np.where(t > 0, reader.source.upper, reader.source.lower)
-    beside_end = np.abs(x - end) <= _CLOSE_TO_AN_END * np.abs(x) + 1e-300
+    beside_end = np.abs(x - end) < _CLOSE_TO_AN_END * np.abs(x) + 1e-300
     missed = ~(np.abs(reached - t) <= 1 + 1e-9 * np.abs(t)) & np.isfinite(x)
     if missed.any():
         # A tail that falls to a true 0 does so between two floats. Any other is a cliff.

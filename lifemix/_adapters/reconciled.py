@@ -34,7 +34,7 @@ class Reconciled(Parametrised):
         self.element = np.arange(math.prod(source.shape)).reshape(source.shape)
         self.has_density = bool(source.defined & DENSITIES)
         self.has_tails = bool(source.defined & TAILS)
-        self.integrable = self.has_density and not source.slow
+        self.integrable = self.has_density and source.worth_integrating
 
     def log_odds(self, x: Array) -> Estimate:
         lower, upper = self.source.lower, self.source.upper

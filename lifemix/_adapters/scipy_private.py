@@ -127,7 +127,8 @@ def integrates(family: Dist, method: str) -> bool:
 def searches_in_boost(family: Dist) -> bool:
     """Tell whether a family's quantiles come from Boost, which warns in the far tails."""
     kind: type = type(family)
-    return any(_mentions(kind, name, ("scu",)) for name in ("_ppf", "_isf"))
+    routes = ("scu", "invgauss")  # wald goes by way of invgauss
+    return any(_mentions(kind, name, routes) for name in ("_ppf", "_isf"))
 
 
 @functools.lru_cache(maxsize=256)

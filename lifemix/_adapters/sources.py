@@ -8,7 +8,7 @@ from scipy import stats
 
 from .._laws.law import Foreign
 from .._typing import Array, Dist, Real
-from .formulas import formulas, is_fixed, is_slow
+from .formulas import formulas, is_fixed, is_slow, is_worth_integrating, slow_far_out
 from .hooks import call_hook
 from .scipy_private import (
     METHODS,
@@ -33,6 +33,7 @@ class Source(Foreign):
     upper: Real
     defined: frozenset[str]  # the methods for which it has a formula of its own
     explored = False  # by a search, which wants speed and will not read warnings
+    worth_integrating = True
     quantile_reach = 700.0  # the log-odds up to which its own quantiles are asked for
     _identity: Hashable
 
@@ -93,12 +94,19 @@ class Classic(Source):
                 np.clip(x, -np.pi, np.pi) for x in (self.lower, self.upper)
             )
         self.defined, self.slow = formulas(family, shapes), is_slow(family)
+        if not self.explored:
+            self.defined -= slow_far_out(family)
+        self.worth_integrating = is_worth_integrating(family)
         if searches_in_boost(family):
             self.quantile_reach = _BOOST_IS_QUIET
         self._identity = type(family) if is_fixed(family) else object()
 
     def fingerprint(self) -> Hashable | None:
-        return None if self.shape else (self._identity, *map(float, self.shapes))
+        return (
+            None
+            if self.shape
+            else (self._identity, self.explored, *map(float, self.shapes))
+        )
 
     def call(self, method: str, x: Real) -> Array:
         shape = np.broadcast(x, self.lower, *self.shapes).shape

@@ -185,34 +185,34 @@ class Spacing(Solved):
         def log_terms(u: Array, index: Array) -> Array:
             t = rank.mode + rank.width * np.sinh(u)
             parent = self.parent.take(index)
-            # A node far out may be in doubt, but it then has no weight.
-            with held_warnings():
-                left = time_left(parent, parent.from_log_odds(t))
-                span = np.broadcast_to(w[index], t.shape)
-                unit, terms = left.log_odds(span), []
-                if tails:
-                    log_odds = self._step.log_odds(unit)
-                    terms += [-softplus(-log_odds), -softplus(log_odds)]
-                if with_density:
-                    terms.append(
-                        log_product(left.log_density(span), self._step.log_factor(unit))
-                    )
+            left = time_left(parent, parent.from_log_odds(t))
+            span = np.broadcast_to(w[index], t.shape)
+            unit, terms = left.log_odds(span), []
+            if tails:
+                log_odds = self._step.log_odds(unit)
+                terms += [-softplus(-log_odds), -softplus(log_odds)]
+            if with_density:
+                log_factor = self._step.log_factor(unit)
+                terms.append(log_product(left.log_density(span), log_factor))
             logs = (
                 np.array(terms) + rank.log_weight(t) + np.log(rank.width * np.cosh(u))
             )
             return np.where(logs < np.inf, logs, -np.inf)
 
         rows = np.arange(len(w))[:, None]
-        scan = log_terms(low[:, None] + (high - low)[:, None] * _SCAN, rows)
-        peak = np.nan_to_num(scan.max(axis=-1), neginf=0)
-        total, error = integrate(
-            lambda u, index: np.exp(
-                np.minimum(log_terms(u, index) - peak[:, index], 700)
-            ),
-            low,
-            high,
-            _TOLERANCE,
-        )
+        nodes = low[:, None] + (high - low)[:, None] * _SCAN
+
+        def integrand(u: Array, index: Array) -> Array:
+            return np.exp(np.minimum(log_terms(u, index) - peak[:, index], 700))
+
+        with held_warnings() as doubts:
+            scan = log_terms(nodes, rows)
+            peak = np.nan_to_num(scan.max(axis=-1), neginf=0)
+            total, error = integrate(integrand, low, high, _TOLERANCE)
+        if doubts:  # which matter only at the nodes that have the weight
+            part, row = np.nonzero(scan.max(axis=-1) > -np.inf)
+            heaviest = nodes[row, scan.argmax(axis=-1)[part, row]]
+            log_terms(heaviest[:, None], row[:, None])
         logs = np.log(total) + peak
         # Past the furthest tail, the peak of an integrand may lie out of reach.
         left_out = np.where((limits == ends).T, scan[..., [0, -1]], -np.inf).max(

@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import lifemix
-from lifemix._adapters.formulas import formulas
+from lifemix._adapters.formulas import formulas, slow_far_out
 
 LAWS = {f"{name}{shapes}": (getattr(stats, name), shapes) for name, shapes in distcont}
 LATTICES = {
@@ -152,7 +152,9 @@ def checks(dist, whole, rows):
             )
     upper = [row for row in rows if row[0] > 0]
     if len(upper) > 1:
-        (_, age, first, _), (_, x, last, _) = upper[0], upper[-1]
+        _, age, first, _ = upper[0]
+        # Beside an end at 0, the time left from `age` cannot tell the points apart.
+        _, x, last, _ = [row for row in upper if abs(row[1]) > 1e-7 * abs(age)][-1]
         yield (
             "residual_life",
             lambda: lifemix.residual_life(dist, age).logsf(x - age),
@@ -319,9 +321,8 @@ def sweep(name, forms=FORMS, patience=0):
     rows = references(whole)
     # Where SciPy's cdf is a quadrature, it is too wrong to stand as a definition.
     for form in forms:
-        if form == "cdf" and not (
-            "cdf" in formulas(family, shapes) or family is stats.tukeylambda
-        ):
+        direct = "cdf" in formulas(family, shapes) - slow_far_out(family)
+        if form == "cdf" and not (direct or family is stats.tukeylambda):
             continue
         dist = stripped(family, shapes, form)
         for label, call, expected in checks(dist, whole, rows):

@@ -56,8 +56,25 @@ def test_a_density_far_from_the_unit_scale_is_found(scale):
 
 
 def test_a_density_that_does_not_integrate_to_one_brings_a_warning():
-    with pytest.warns(LifemixWarning, match="integrate to 1"):
-        hazard(law(0, _pdf=lambda _, x: 1.001 * np.exp(-x)), 1)
+    dist = law(0, _pdf=lambda _, x: 1.001 * np.exp(-x))
+    for use in (
+        lambda: hazard(dist, 1),
+        lambda: mean_residual_life(dist, 1),
+        lambda: order_moments(dist, 2),
+        lambda: lifemix.range_distribution(dist, 3).cdf(1),
+        lambda: lifemix.order_distribution(dist, 3, 2).mean(),
+        lambda: lifemix.k_out_of_n([dist, stats.expon], 1).median(),
+        lambda: lifemix.compound(dist, 2, "max").ppf(np.linspace(0.1, 0.9, 3000)),
+    ):
+        with pytest.warns(LifemixWarning):
+            use()
+
+
+def test_a_density_that_comes_back_after_an_overflow():
+    dist = law(
+        _pdf=lambda _, x: (1 - (x / np.sqrt(2 + x * x)) ** 2) ** 1.5 / np.sqrt(8)
+    )
+    assert_close(lifemix.cumulative_hazard(dist, 3), -stats.t.logsf(3, 2), 1e-7)
 
 
 def test_a_density_whose_formula_overflows_does_not_end_there():
@@ -82,6 +99,24 @@ def test_a_cdf_alone_warns_where_its_tail_has_no_digits():
     assert_close(hazard(dist, [0.5, 4]), 1.5 * np.sqrt([0.5, 4]), 1e-8)
     with pytest.warns(LifemixWarning, match="define _pdf"):
         hazard(dist, 10)
+
+
+def test_a_cdf_that_stops_short_of_one_has_no_silent_quantile_there():
+    dist = law(0, _cdf=lambda _, x: np.minimum(x / (1 + x), 1 - 2e-16))
+    with pytest.warns(LifemixWarning, match="define _pdf"):
+        lifemix.inverse_cumulative_hazard(dist, 69)
+
+
+@pytest.mark.parametrize("hook", ["_sf", "_logpdf"])
+def test_a_quantile_past_the_last_float_is_inf(hook):
+    formulas = {
+        "_sf": lambda _, x: (1 + x) ** -0.01,
+        "_logpdf": lambda _, x: np.log(0.01) - 1.01 * np.log1p(x),
+    }
+    dist = law(0, **{hook: formulas[hook]})
+    assert_close(
+        lifemix.inverse_cumulative_hazard(dist, [1, 9]), [np.exp(100), np.inf], 1e-9
+    )
 
 
 def test_a_law_that_defines_nothing_is_refused():

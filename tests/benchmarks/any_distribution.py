@@ -19,7 +19,7 @@ def any_distribution():
                 tally[form, verdict] += 1
                 if verdict.isupper() or "SciPy" in verdict or seconds > 3:
                     print(
-                        f"{name} {form} {label}: {verdict} {value} {seconds:.1f} s",
+                        f"{name} {form} {label}: {verdict} {value!s:.80} {seconds:.1f} s",
                         flush=True,
                     )
     for form in FORMS:
