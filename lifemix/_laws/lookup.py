@@ -63,7 +63,7 @@ def lookup(law: Law, method: str, count: int, least: float = -np.inf) -> Lookup 
     layout = table.layout._replace(
         form=_OF_ODDS.get(method, Form.PLAIN),
         before=0.0 if inverse else float(loc),
-        after=float(loc) if inverse else 0.0,
+        after=float(loc) if inverse and loc else -0.0,
         least=least,
     )
     return Lookup(table.table, layout)

@@ -14,7 +14,14 @@
 #pragma fp_contract(off)
 #endif
 
-enum { TERMS = 8 };
+/* Wider vectors give the same bits sooner. The loader picks the copy that can run. */
+#if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
+#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDEST_VECTORS
+#endif
+
+enum { TERMS = 8, BLOCK = 256 };
 enum { PLAIN, ODDS, INVERSE_ODDS };
 
 static uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
@@ -40,35 +47,58 @@ typedef struct {
     double before, origin, after, least;
 } Layout;
 
-static inline Py_ssize_t read_cells(const double *table, uint64_t cells, Layout at, int form,
-                                    const double *x, double *out, int64_t *missed, Py_ssize_t n)
+/* Read up to BLOCK points, in passes that a compiler can vectorise. NaN marks a miss.
+ * Return whether there may be one. */
+WIDEST_VECTORS static int read_block(const double *table, uint64_t cells, Layout at,
+                                     const double *x, double *__restrict values, int n)
 {
     const uint64_t leading = ~UINT64_C(0) << at.shift, exponent = UINT64_C(0x7FF) << 52;
     const uint64_t reciprocal = (uint64_t)(2098 - at.shift) << 52;
-    Py_ssize_t count = 0;
-    for (Py_ssize_t i = 0; i < n; i++) {
-        const double given = x[i];
-        const double y = form == ODDS           ? given / (1 - given)
-                         : form == INVERSE_ODDS ? (1 - given) / given
-                                                : given - at.before;
-        const uint64_t bits = bits_of(y - at.origin);
-        /* Unsigned, so one comparison keeps every bit pattern inside the table. */
+    double place[BLOCK], square[BLOCK], halves[BLOCK][2];
+    uint64_t row[BLOCK], not_finite = 0;
+
+    for (int i = 0; i < n; i++)
+        place[i] = at.form == ODDS           ? x[i] / (1 - x[i])
+                   : at.form == INVERSE_ODDS ? (1 - x[i]) / x[i]
+                                             : x[i] - at.before;
+    for (int i = 0; i < n; i++) {
+        const uint64_t bits = bits_of(place[i] - at.origin);
         const uint64_t cell = (bits >> at.shift) - at.first;
-        if (cell < cells) {
-            const double *c = table + TERMS * cell;
-            const double start = float_of(bits & leading) + at.origin;
-            const double s = (y - start) * float_of(reciprocal - (bits & exponent));
-            const double square = s * s;
-            const double even = (c[6] * square + c[4]) * square + c[2];
-            const double odd = ((c[7] * square + c[5]) * square + c[3]) * square + c[1];
-            const double value = (even * square + odd * s + c[0]) + at.after;
-            if (value == value) {
-                out[i] = at.least > value ? at.least : value;
-                continue;
-            }
-        }
-        out[i] = given;
-        missed[count++] = i;
+        /* All ones if cell < cells. Any other bit pattern reads row 0, at a place of NaN. */
+        const uint64_t inside = 0 - ((~cell & (cell - cells)) >> 63);
+        const double start = float_of(bits & leading) + at.origin;
+        const double s = (place[i] - start) * float_of(reciprocal - (bits & exponent));
+        row[i] = cell & inside;
+        place[i] = float_of(bits_of(s) | ~inside);
+        square[i] = s * s;
+    }
+    for (int i = 0; i < n; i++) { /* the even and the odd terms, side by side */
+        const double *c = table + TERMS * row[i], q = square[i];
+        for (int k = 0; k < 2; k++)
+            halves[i][k] = ((c[6 + k] * q + c[4 + k]) * q + c[2 + k]) * q + c[k];
+    }
+    for (int i = 0; i < n; i++) {
+        const double value = halves[i][1] * place[i] + halves[i][0] + at.after;
+        values[i] = at.least > value ? at.least : value;
+        not_finite |= bits_of(value - value);
+    }
+    return not_finite != 0;
+}
+
+static Py_ssize_t read_all(const double *table, uint64_t cells, Layout at, const double *x,
+                           double *out, int64_t *missed, Py_ssize_t total)
+{
+    Py_ssize_t count = 0;
+    for (Py_ssize_t first = 0; first < total; first += BLOCK) {
+        double values[BLOCK];
+        const int n = (int)Py_MIN(total - first, BLOCK);
+        if (read_block(table, cells, at, x + first, values, n))
+            for (int i = 0; i < n; i++)
+                if (values[i] != values[i]) {
+                    values[i] = x[first + i];
+                    missed[count++] = first + i;
+                }
+        memcpy(out + first, values, n * sizeof(double));
     }
     return count;
 }
@@ -87,25 +117,16 @@ static PyObject *read_table(PyObject *module, PyObject *args)
                               held >= 2 ? PyBUF_WRITABLE : 0))
         held++;
     if (held == 4) {
-        const double *table = views[0].buf, *x = views[1].buf;
-        const Py_ssize_t n = views[1].len / 8;
         const uint64_t cells = (uint64_t)views[0].len / (8 * TERMS);
-        if (views[0].len % (8 * TERMS) || views[2].len != views[1].len
+        if (!cells || views[0].len % (8 * TERMS) || views[2].len != views[1].len
             || views[3].len < views[1].len || at.shift < 0 || at.shift > 52
             || at.form < PLAIN || at.form > INVERSE_ODDS) {
             PyErr_SetString(PyExc_ValueError, "the buffers or the layout do not fit");
         } else {
-            double *out = views[2].buf;
-            int64_t *missed = views[3].buf;
             Py_ssize_t count;
             Py_BEGIN_ALLOW_THREADS
-            /* A constant form lets the compiler take its test out of the loop. */
-            if (at.form == PLAIN)
-                count = read_cells(table, cells, at, PLAIN, x, out, missed, n);
-            else if (at.form == ODDS)
-                count = read_cells(table, cells, at, ODDS, x, out, missed, n);
-            else
-                count = read_cells(table, cells, at, INVERSE_ODDS, x, out, missed, n);
+            count = read_all(views[0].buf, cells, at, views[1].buf, views[2].buf, views[3].buf,
+                             views[1].len / 8);
             Py_END_ALLOW_THREADS
             result = PyLong_FromSsize_t(count);
         }

@@ -15,6 +15,7 @@ except ImportError:
     compiled = None
 
 TERMS = 8  # of each polynomial, which then fills one line of the cache
+_NONE = np.empty(0, np.int64)
 
 
 class Form(IntEnum):
@@ -33,7 +34,7 @@ class Layout(NamedTuple):
     form: Form = Form.PLAIN
     before: float = 0.0  # is subtracted from a plain point
     origin: float = 0.0  # towards which the cells narrow
-    after: float = 0.0  # is added to the value
+    after: float = -0.0  # is added to the value; unlike 0.0, this changes no bit
     least: float = -np.inf  # to which the value is then raised
 
 
@@ -61,12 +62,14 @@ def read_table(table: Array, layout: Layout, x: Array, out: Array) -> Array:
     Return the positions that have no cell, or a cell of NaN. There `out` holds `x`.
     """
     if compiled is None:
-        columns = table.T.copy()
+        # A cell of NaN at either end catches every point that is out of range.
+        columns = np.full((TERMS, len(table) + 2), np.nan)
+        columns[:, 1:-1] = table.T
         parts = [
             _read_in_numpy(columns, layout, x[block], out[block]) + block.start
-            for block in slices(len(x), BLOCK // 2)
+            for block in slices(len(x), 2 * BLOCK)
         ]
-        return np.concatenate([np.empty(0, np.int64), *parts])
+        return np.concatenate([_NONE, *parts])
     missed = np.empty(len(x), np.int64)
     return missed[: compiled.read_table(table, layout, x, out, missed)].copy()
 
@@ -76,34 +79,37 @@ def _read_in_numpy(columns: Array, at: Layout, x: Array, out: Array) -> Array:
         y = x - at.before if at.before else x
     else:
         y = x / (1 - x) if at.form == Form.ODDS else (1 - x) / x
-    bits = (y - at.origin if at.origin else y).view(np.uint64)
-    cell = bits >> np.uint64(at.shift)
+    bits = (y - at.origin if at.origin else y).view(np.int64)
+    cell = bits >> at.shift
     if at.origin:
-        start = (cell << np.uint64(at.shift)).view(float) + at.origin
-        per_width = np.uint64(2098 - at.shift << 52) - (bits & np.uint64(0x7FF << 52))
-        s = (y - start) * per_width.view(float)
+        start = (cell << at.shift).view(float) + at.origin
+        inverse = np.uint64(2098 - at.shift << 52) - (bits & 0x7FF << 52).view(
+            np.uint64
+        )
+        s = (y - start) * inverse.view(float)
     else:  # the same number, in fewer steps
-        s = (bits.view(np.int64) & (1 << at.shift) - 1) * 0.5**at.shift
-    cell -= np.uint64(at.first)
-    outside, index, square = cell >= columns.shape[1], cell.view(np.int64), s * s
+        s = (bits & (1 << at.shift) - 1).astype(float)
+        s *= 0.5**at.shift
+    cell -= at.first - 1
+    square, term = s * s, np.empty(len(x))
 
     def horner(*powers: int) -> Array:
-        total = columns[powers[0]].take(index, mode="clip")
+        total = columns[powers[0]].take(cell, mode="clip")
         for power in powers[1:]:
             total *= square
-            total += columns[power].take(index, mode="clip")
+            total += columns[power].take(cell, mode="clip", out=term)
         return total
 
-    value, odd = horner(6, 4, 2), horner(7, 5, 3, 1)
-    value *= square
-    odd *= s
-    value += odd
-    value += horner(0)
-    value += at.after
-    if at.least > -np.inf:
+    value = horner(7, 5, 3, 1)
+    value *= s
+    value += horner(6, 4, 2, 0)
+    if at.after:
+        value += at.after
+    missed = _NONE
+    if not value.min() >= at.least:  # which NaN is not
+        missed = np.flatnonzero(np.isnan(value))
         value[value < at.least] = at.least
-    missed = np.flatnonzero(outside | np.isnan(value))
-    value[missed] = x[missed]
+        value[missed] = x[missed]
     out[...] = value
     return missed
 

@@ -52,7 +52,7 @@ def test_reading_gives_the_same_bits(form, shifts):
 @needs_c
 @pytest.mark.parametrize("first", [0, 2**63, 2**64 - 1])
 @pytest.mark.parametrize("shift", [0, 30, 52])
-@pytest.mark.parametrize("cells", [0, 3])
+@pytest.mark.parametrize("cells", [1, 3])
 def test_any_layout_stays_in_the_table(first, shift, cells):
     x = any_bits(np.random.default_rng(0))
     out = x.copy()
@@ -84,6 +84,7 @@ def test_bad_buffers_are_refused():
     assert loops.compiled.read_table(*good.values()) == 4
     for name, value in [
         ("table", np.zeros(9)),
+        ("table", np.zeros((0, 8))),
         ("table", None),
         ("layout", Layout(0, 64)),
         ("layout", Layout(0, -1)),
