@@ -32,6 +32,7 @@ class Adapted(Law):
         self.reader = Reconciled(source)
         direct = source.defined & TAILS and source.defined & QUANTILES
         self.cost = 1000 if direct else 10_000
+        self.draw_cost = source.draw_cost
 
     @property
     def source(self) -> Source:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import stats
 
-from .._laws.law import Foreign
+from .._laws.law import Foreign, Law
 from .._typing import Array, Dist, Real
 from .formulas import formulas, is_fixed, is_slow, is_worth_integrating, slow_far_out
 from .hooks import call_hook
@@ -34,6 +34,7 @@ class Source(Foreign):
     defined: frozenset[str]  # the methods for which it has a formula of its own
     explored = False  # by a search, which wants speed and will not read warnings
     worth_integrating = True
+    draw_cost = Law.draw_cost
     quantile_reach = 700.0  # the log-odds up to which its own quantiles are asked for
     _identity: Hashable
 
@@ -97,6 +98,8 @@ class Classic(Source):
         if not self.explored:
             self.defined -= slow_far_out(family)
         self.worth_integrating = is_worth_integrating(family)
+        if isinstance(family, type(stats.uniform)):
+            self.draw_cost = 3
         if searches_in_boost(family):
             self.quantile_reach = _BOOST_IS_QUIET
         self._identity = type(family) if is_fixed(family) else object()
@@ -116,9 +119,12 @@ class Classic(Source):
         return call_hook(hook(self.family, method), points, shapes).reshape(shape)
 
     def sample(self, rng: Any, shape: tuple[int, ...]) -> Array:
-        return np.asarray(
-            self.family.rvs(*self.shapes, size=shape, random_state=rng), float
-        )
+        if is_fixed(self.family) and not self.shape:
+            # The hook alone spares two passes over the draws.
+            sampler, shapes = hook(self.family, "rvs"), map(np.asarray, self.shapes)
+            return np.asarray(sampler(*shapes, size=shape, random_state=rng), float)
+        draws = self.family.rvs(*self.shapes, size=shape, random_state=rng)
+        return np.asarray(draws, float)
 
 
 class Explored(Classic):

@@ -22,7 +22,7 @@ from .._typing import Array, Real
 class Count(Parametrised):
     """How a count turns a component's odds u / v into the system's."""
 
-    cost: float = 20  # as in `Law`
+    cost: float = 4  # as in `Law`
 
     def fewest(self) -> Real:
         """Return the least value of N."""

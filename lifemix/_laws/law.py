@@ -39,7 +39,8 @@ class Law(Parametrised):
     """A univariate law. Arguments broadcast against its parameters."""
 
     discrete = False
-    cost: float = 40  # roughly, in nanoseconds, of one value; tables go by it
+    cost: float = 6  # roughly, in nanoseconds, of one value; tables go by it
+    draw_cost: float = 20  # the same for one draw, unless that is by inversion
     rounding = ROUNDING  # the relative noise in its values, which a table may keep
 
     # Exact kernels

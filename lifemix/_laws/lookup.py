@@ -16,6 +16,7 @@ from .scaled import scaled, unscaled
 _REACH = 2.0**17  # in odds, either way from even
 # A table costs about this many values of the law, and this many nanoseconds besides.
 _NODES, _OVERHEAD = 1500, 1e6
+_READING = 3  # nanoseconds a value
 
 # Quantiles are smooth in the odds at both ends, so these share one table.
 _OF_ODDS = {"ppf": Form.ODDS, "invert_uniforms": Form.ODDS, "isf": Form.INVERSE_ODDS}
@@ -42,6 +43,13 @@ def pays(law: Law, count: int) -> bool:
     if count <= _NODES or law.shape or law.discrete:
         return False
     return (count - _NODES) * law.total_cost() > _OVERHEAD
+
+
+def shared_cost(law: Law, count: int) -> float:
+    """Return, generously, what each of `count` values from a table costs; inf if none pays."""
+    if not pays(law, count):
+        return np.inf
+    return _READING + 2 * (_OVERHEAD + _NODES * law.total_cost()) / count
 
 
 @quietly

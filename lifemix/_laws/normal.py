@@ -66,6 +66,8 @@ class Normal(Law):
 class LogNormal(Law):
     """The law of exp(s Z)."""
 
+    cost = 30
+
     def __init__(self, s: Real) -> None:
         self.s = s
 

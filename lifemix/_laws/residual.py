@@ -67,6 +67,7 @@ def time_left(law: Law, age: Real) -> Law:
 class Residual(HazardLaw):
     """H(age + x) - H(age) of a parent, as an integral of its hazard where that cancels."""
 
+    cost = 50
     rounding = 4 * EPS / CANCELLING
 
     def __init__(self, parent: Law, age: Real) -> None:

@@ -16,12 +16,12 @@
 
 /* Wider vectors give the same bits sooner. The loader picks the copy that can run. */
 #if defined(__x86_64__) && defined(__GLIBC__) && __GNUC__ >= 6 && !defined(__clang__)
-#define WIDEST_VECTORS __attribute__((target_clones("avx2", "default")))
+#define WIDEST_VECTORS __attribute__((target_clones("avx512f", "avx2", "default")))
 #else
 #define WIDEST_VECTORS
 #endif
 
-enum { TERMS = 8, BLOCK = 256 };
+enum { TERMS = 8, BLOCK = 64 };
 enum { PLAIN, ODDS, INVERSE_ODDS };
 
 static uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }

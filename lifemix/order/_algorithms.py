@@ -135,6 +135,7 @@ class Algorithm:
     needs: Callable[[int, Array], int]
     holds_all: bool = False  # whether it keeps all n in memory whatever the ranks
     from_top: bool = False  # whether it returns -log(F) in place of -log(S)
+    in_place: bool = False  # whether a whole sample takes the place of its numbers
 
     def uniforms(self, n: int, ranks: Ranks) -> int:
         return (
@@ -145,13 +146,16 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "hazard": Algorithm(hazard, lambda n, ranks: int(ranks[-1])),
+    "hazard": Algorithm(hazard, lambda n, ranks: int(ranks[-1]), in_place=True),
     "uniform_spacing": Algorithm(
-        uniform_spacing, lambda n, ranks: n + 1 - int(ranks[0]), from_top=True
+        uniform_spacing,
+        lambda n, ranks: n + 1 - int(ranks[0]),
+        from_top=True,
+        in_place=True,
     ),
     "exponential_spacing": Algorithm(exponential_spacing, lambda n, ranks: n + 1),
     "beta": Algorithm(beta, lambda n, ranks: len(ranks)),
     "grouping": Algorithm(grouping, lambda n, ranks: n, holds_all=True),
-    "sort": Algorithm(sort, lambda n, ranks: n, holds_all=True),
+    "sort": Algorithm(sort, lambda n, ranks: n, holds_all=True, in_place=True),
     "pasha": Algorithm(pasha, lambda n, ranks: n, holds_all=True),
 }

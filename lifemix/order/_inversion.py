@@ -20,6 +20,14 @@ def invert(law: Law, hazards: Array, from_top: bool = False, total: int = 0) -> 
         column = law.take(law.elements().reshape(-1, 1))
         evaluate(column, method, by_element, overwrite=True, total=total)
     # Rounding in a quantile function can swap values that are a few floats apart.
-    if (hazards[:, 1:] < hazards[:, :-1]).any():
+    if _descends(hazards):
         np.maximum.accumulate(hazards, axis=1, out=hazards)
     return hazards
+
+
+def _descends(rows: Array) -> bool:
+    # One flat comparison is far quicker than one for each of many short rows.
+    flat, width = rows.reshape(-1), rows.shape[1]
+    falls = flat[1:] < flat[:-1]
+    falls[width - 1 :: max(width, 1)] = False
+    return bool(falls.any())

@@ -14,16 +14,19 @@ _NEARLY_NORMAL = 1e7
 
 @dataclass
 class Drawn:
-    """Fresh numbers for `rows` samples."""
+    """Fresh numbers for `rows` samples. The exponentials go to `out`, if it is given."""
 
     rng: np.random.Generator
     rows: int
+    out: Array | None = None
 
     def uniforms(self, count: int) -> Array:
         return self.rng.random((self.rows, count))
 
     def exponentials(self, columns: slice) -> Array:
-        return self.rng.standard_exponential((self.rows, columns.stop - columns.start))
+        shape = (self.rows, columns.stop - columns.start)
+        out = None if self.out is None else self.out.reshape(shape)
+        return self.rng.standard_exponential(shape, out=out)
 
     def beta_odds(self, a: Array, b: Array) -> Array:
         """Return V / (1 - V) for independent V that are Beta(a, b)."""

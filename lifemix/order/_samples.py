@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from .._adapters.reading import any_law, invertible_law
 from .._laws.bulk import draw
 from .._laws.law import Law
+from .._laws.lookup import shared_cost
+from .._laws.scaled import unscaled
 from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import quietly
 from .._runtime.cautions import warn
@@ -38,6 +40,10 @@ from ._algorithms import ALGORITHMS, Ranks, select
 from ._inversion import invert
 from ._numbers import Drawn, Given
 
+# In nanoseconds a value; for a vectorised sort, that is for each doubling of n.
+_UNIFORM, _RECURSION, _SORTING = 2.5, 6, 0.5
+_ROW = 20  # nanoseconds to start each sort
+_BETA_VARIATE = 8  # exponentials
 _USE_RANKS = (
     'ask for only some order statistics with ranks= and method="auto", or lower size'
 )
@@ -110,14 +116,15 @@ def order_statistics(
     if uniforms is not None:
         uniforms = _read_uniforms(uniforms, rng)
         shape = uniforms.shape[:-1] if size is None else shape
+    rows, own = math.prod(shape), law.shape
     if method == "auto":
-        method = _fastest(law, n, width, uniforms)
+        method = _fastest(law, n, width, rows, uniforms)
 
-    algorithm, rows = ALGORITHMS[method], math.prod(shape)
-    cost = algorithm.uniforms(n, wanted) * math.prod(law.shape)
-    check_output((*shape, *law.shape, width), _USE_RANKS)
+    algorithm = ALGORITHMS[method]
+    cost = algorithm.uniforms(n, wanted) * math.prod(own)
+    check_output((*shape, *own, width), _USE_RANKS)
     if algorithm.holds_all:
-        check_output((*law.shape, n), _USE_RANKS)
+        check_output((*own, n), _USE_RANKS)
     check_draws(rows * cost, _USE_RANKS)
     if method == "pasha":
         warn(
@@ -126,34 +133,50 @@ def order_statistics(
         )
     if uniforms is None:
         job = partial(_draw, law, n, wanted, method)
+        in_place = wanted is None and algorithm.in_place
+        fill = partial(_fill, law, n, method) if in_place else None
         out = draw_rows(
-            job, (rows, *law.shape, width), cost, generator(rng), workers, progress
+            job, (rows, *own, width), cost, generator(rng), workers, progress, fill=fill
         )
     else:
         out = _from_uniforms(law, n, wanted, method, uniforms, shape)
-    return out.reshape(*shape, *law.shape, width)
+    return out.reshape(*shape, *own, width)
 
 
-def _fastest(law: Law, n: int, width: int, uniforms: Array | None) -> str:
+def _fastest(law: Law, n: int, width: int, rows: int, uniforms: Array | None) -> str:
     """Choose from the kind of law, never by timing, so that a seed fixes the result."""
     if uniforms is not None:
         return "beta" if uniforms.shape[-1] == width < n else "hazard"
-    # In draws: sorting costs log2(n) / 10 a value, and the recursion a half.
-    if n * (1 + math.log2(n) / 10) <= width * (law.quantile_cost() + 0.5):
+    base = unscaled(law)[0]
+    quantile = min(base.draw_cost * law.quantile_cost(), shared_cost(law, rows * width))
+    one_draw = quantile + _UNIFORM if law.samples_by_inversion() else base.draw_cost
+    by_sorting = _ROW + n * (one_draw + _SORTING * math.log2(n))
+    if by_sorting <= width * (quantile + _RECURSION):
         return "sort"
-    # A beta variate costs about as much as eight exponentials.
-    return "hazard" if n <= 8 * width else "beta"
+    return "hazard" if n <= _BETA_VARIATE * width else "beta"
+
+
+def _fill(law: Law, n: int, method: str, rng: np.random.Generator, out: Array) -> None:
+    _draw(law, n, None, method, rng, len(out), out)
 
 
 def _draw(
-    law: Law, n: int, ranks: Ranks, method: str, rng: np.random.Generator, count: int
+    law: Law,
+    n: int,
+    ranks: Ranks,
+    method: str,
+    rng: np.random.Generator,
+    count: int,
+    out: Array | None = None,
 ) -> Array:
     shape = law.shape
     if method == "sort":
-        by_element = law.take(law.elements()[..., None])
-        return select(draw(by_element, rng, (count, *shape, n), step=WIDE_BLOCK), ranks)
+        by_element = law.take(law.elements()[..., None]) if shape else law
+        values = draw(by_element, rng, (count, *shape, n), step=WIDE_BLOCK, out=out)
+        return select(values, ranks)
     algorithm = ALGORITHMS[method]
-    hazards = algorithm.run(Drawn(rng, count * math.prod(shape)), n, ranks)
+    numbers = Drawn(rng, count * math.prod(shape), out)
+    hazards = algorithm.run(numbers, n, ranks)
     return invert(law, hazards, algorithm.from_top).reshape(count, *shape, -1)
 
 

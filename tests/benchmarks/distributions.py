@@ -65,7 +65,8 @@ def rvs():
         return stats.gamma(*renewed(2.5))
 
     def polynomial():
-        return NumericalInversePolynomial(gamma(), random_state=RNG).rvs(POINTS)
+        with np.errstate(invalid="ignore"):
+            return NumericalInversePolynomial(gamma(), random_state=RNG).rvs(POINTS)
 
     heading("rvs at 1e6, against the gamma's NumericalInversePolynomial")
     for label, make in {

@@ -37,6 +37,7 @@ def recursions():
 
 
 def auto():
+    """Small jobs have no target: they show the fixed cost of a call."""
     heading('method="auto", against np.sort(dist.rvs(...))')
     others = [(stats.weibull_min, (1.5,)), (stats.norm, ()), (stats.uniform, ())]
     for family, shapes in (OURS[0], OURS[-1], *SCIPYS, *others):
@@ -49,7 +50,9 @@ def auto():
             (10, 10**5),
             (1000, 1000),
         ):
-            against_sorting(family, shapes, n, size, "auto", 1)
+            against_sorting(
+                family, shapes, n, size, "auto", 1 if n * size > 10**5 else None
+            )
 
 
 def few_ranks():

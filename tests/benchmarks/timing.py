@@ -44,9 +44,10 @@ def compare(label, ours, peer, target=None, budget=BUDGET, twin=False):
 
     With `twin`, also print the ratio that it has without the compiled loops.
     """
-    times = rounds(ours, peer, *[partial(uncompiled, ours)] * twin, budget=budget)
+    twins = [partial(uncompiled, call) for call in (ours, peer) if twin]
+    times = rounds(ours, peer, *twins, budget=budget)
     mine, theirs = np.median(times[:, :2], axis=0)
-    ratio, _, *other = np.median(times[:, 1:2] / times, axis=0)
+    ratio, *other = np.median(times[:, 1::2] / times[:, ::2], axis=0)
     line = f"{label:<62}{duration(mine):>9}{duration(theirs):>10}{ratio:>8.2f}x"
     line += f"{other[0]:>8.2f}x" if twin else " " * 9
     if target is not None:

@@ -18,7 +18,7 @@ from lifemix._numerics.floats import logistic
 from .. import definitions
 from ..support import SHAPES, assert_close, assert_follows, frozen
 
-MANY = 2**16
+MANY = 180_000  # enough for a table of the cheapest law
 FORWARD = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
 ODDITIES = [np.nan, -np.inf, -1.0, -0.0, 0.0, 5e-324, 1.0, 1.5, 1e308, np.inf]
 

@@ -114,7 +114,7 @@ def test_bad_buffers_are_refused():
         lambda: lifemix.invgauss3(2).cdf(np.linspace(-2, 9, 10**5)),
         lambda: lifemix.order_statistics(stats.gamma(2), 10**5, "hazard", rng=0),
         lambda: lifemix.order_statistics(
-            stats.norm, 10, "uniform_spacing", size=10**4, rng=0
+            stats.norm, 10, "uniform_spacing", size=2 * 10**4, rng=0
         ),
     ],
 )
