@@ -123,6 +123,9 @@ def test_awkward_values_give_an_answer_or_our_own_error(call, value):
         result = np.asarray(call(np.array(value)))
     except (TypeError, ValueError) as error:
         message = str(error)
+    except lifemix.LifemixWarning:
+        assert np.inf in value  # as a shape, it leaves no tail to check a quantile by
+        return
     else:
         if np.shape(value) == result.shape == (4,):
             # A bad element spoils only itself, and NaN never turns into a number.
