@@ -206,6 +206,11 @@ class Law(Parametrised):
         plain = self.from_odds(trusted((1 - q) / q))
         return self._mend(plain, q, lambda law, q: law.from_log_odds(-logit(q)))
 
+    def quick_from_log_odds(self, t: Real) -> Real:
+        """Return `from_log_odds`, by the plain kernel where that will do."""
+        plain = self.from_odds(trusted(np.exp(t)))
+        return self._mend(plain, t, lambda law, t: law.from_log_odds(t))
+
     def inverse_cumulative_hazard(self, h: Real) -> Real:
         plain = self.from_odds(trusted(np.expm1(h)))
         return self._mend(plain, h, lambda law, h: law.from_log_odds(log_expm1(h)))

@@ -12,10 +12,9 @@ from .law import Law
 from .moments import check_integrable, power_means, reach
 from .scaled import unscaled
 
-# The trapezoid rule over the log-odds, for many means at once.
-_U = np.linspace(-1, 1, 97) * np.arcsinh(40 / 3)
-_LOG_ODDS = 3 * np.sinh(_U)
-_WEIGHTS = logistic(_LOG_ODDS) * logistic(-_LOG_ODDS) * np.cosh(_U)
+# Trapezoid rules for many means at once: the log-odds that each reaches, and its nodes.
+# The second is for heavy tails.
+_RULES = ((40, 97), (600, 241))
 _SETTLED = 1e-9  # the relative error of the rule with half the nodes
 _WORTH_A_FIXED_RULE = 200  # elements
 
@@ -28,10 +27,16 @@ def mean(law: Law) -> Array:
     )
     flat = means.reshape(-1)
     missing = np.flatnonzero(np.isnan(flat))
-    if len(missing) >= _WORTH_A_FIXED_RULE:
+    for farthest, count in _RULES:
+        if len(missing) < _WORTH_A_FIXED_RULE:
+            break
         check_integrable(law)
-        for block in slices(len(missing), BLOCK // len(_U)):
-            flat[missing[block]] = _mean_by_fixed_rule(base.take(missing[block, None]))
+        u = np.linspace(-1, 1, count) * np.arcsinh(farthest / 3)
+        t = 3 * np.sinh(u)
+        weights = logistic(t) * logistic(-t) * np.cosh(u)
+        for block in slices(len(missing), BLOCK // count):
+            column = base.take(missing[block, None]).for_moments()
+            flat[missing[block]] = _mean_by_fixed_rule(column, t, weights)
         missing = np.flatnonzero(np.isnan(flat))
     if len(missing):
         adaptive = power_means(base.take(missing).for_moments(), [1])
@@ -40,13 +45,13 @@ def mean(law: Law) -> Array:
     return np.broadcast_to(loc + scale * means, law.shape).copy()
 
 
-def _mean_by_fixed_rule(law: Law) -> Array:
+def _mean_by_fixed_rule(law: Law, t: Array, weights: Array) -> Array:
     """Return the means of a column of laws; NaN where a kink or a tail defeats the rule."""
     with held_warnings() as doubts:
-        x = law.for_moments().from_log_odds(_LOG_ODDS[None])
-    terms = x * _WEIGHTS / _WEIGHTS.sum()
+        x = law.quick_from_log_odds(t[None])
+    terms = x * weights / weights.sum()
     fine = terms.sum(axis=1)
-    coarse = terms[:, ::2].sum(axis=1) * _WEIGHTS.sum() / _WEIGHTS[::2].sum()
+    coarse = terms[:, ::2].sum(axis=1) * weights.sum() / weights[::2].sum()
     # A tail of index 1.01 leaves a hundred times its last term.
     error = np.abs(fine - coarse) + 100 * (np.abs(terms[:, 0]) + np.abs(terms[:, -1]))
     settled = error < _SETTLED * np.abs(terms).sum(axis=1)

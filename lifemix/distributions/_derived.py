@@ -16,6 +16,7 @@ from .._laws.counts import Count, Fixed
 from .._laws.extreme import Extreme
 from .._laws.law import Law
 from .._laws.limited import Limited
+from .._laws.mean_residual import mean_residual
 from .._laws.residual import check_age, time_left
 from .._likelihood.axes import Shape
 from .._numerics.floats import quietly
@@ -112,6 +113,20 @@ class ResidualLife(DerivedFamily, ConditionalFamily):
 
     def law(self, *shapes: Real) -> Law:
         return time_left(self.parent(*shapes), shapes[-1])
+
+    @quietly
+    def _stats(
+        self, *args: Any, moments: str = "mvsk", **named: Any
+    ) -> tuple[Real, ...]:
+        if moments != "m":
+            return super()._stats(*args, moments=moments, **named)
+        shapes = self._shapes(args, named)  # many ages share their work
+        return (
+            mean_residual(self.parent(*shapes), np.asarray(shapes[-1])),
+            None,
+            None,
+            None,
+        )
 
     def witnesses(self, *shapes: float) -> Witnesses:
         return {} if self._is_array() else of_time_left(self.source, *shapes)

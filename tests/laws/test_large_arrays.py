@@ -24,6 +24,13 @@ def test_the_mean_residual_life_at_many_ages(oldest):
     ages = np.random.default_rng(0).uniform(0, oldest, (20, 50)).round(8)
     left = lifemix.mean_residual_life(stats.gamma(2, scale=3), 3 * ages)
     assert_close(left, 3 * (ages + 2) / (ages + 1), 1e-10)
+    assert_close(lifemix.residual_life(stats.gamma(2), ages).mean(), left / 3, 1e-10)
+
+
+def test_many_means_with_heavy_tails():
+    c = np.linspace(0.9, 3, 1000)
+    means = lifemix.compound(stats.lomax(c), 2, "max").mean()
+    assert_close(means, np.where(c > 1, 2 / (c - 1) - 1 / (2 * c - 1), np.inf), 1e-9)
 
 
 def test_the_mean_residual_life_at_ages_far_apart_and_across_a_kink():
