@@ -63,10 +63,10 @@ def read_table(table: Array, layout: Layout, x: Array, out: Array) -> Array:
     """
     if compiled is None:
         # A cell of NaN at either end catches every point that is out of range.
-        columns = np.full((TERMS, len(table) + 2), np.nan)
-        columns[:, 1:-1] = table.T
+        pairs = np.full((TERMS // 2, len(table) + 2), np.nan, complex)
+        pairs[:, 1:-1] = table.view(complex).T
         parts = [
-            _read_in_numpy(columns, layout, x[block], out[block]) + block.start
+            _read_in_numpy(pairs, layout, x[block], out[block]) + block.start
             for block in slices(len(x), 2 * BLOCK)
         ]
         return np.concatenate([_NONE, *parts])
@@ -74,7 +74,7 @@ def read_table(table: Array, layout: Layout, x: Array, out: Array) -> Array:
     return missed[: compiled.read_table(table, layout, x, out, missed)].copy()
 
 
-def _read_in_numpy(columns: Array, at: Layout, x: Array, out: Array) -> Array:
+def _read_in_numpy(pairs: Array, at: Layout, x: Array, out: Array) -> Array:
     if at.form == Form.PLAIN:
         y = x - at.before if at.before else x
     else:
@@ -91,18 +91,16 @@ def _read_in_numpy(columns: Array, at: Layout, x: Array, out: Array) -> Array:
         s = (bits & (1 << at.shift) - 1).astype(float)
         s *= 0.5**at.shift
     cell -= at.first - 1
-    square, term = s * s, np.empty(len(x))
 
-    def horner(*powers: int) -> Array:
-        total = columns[powers[0]].take(cell, mode="clip")
-        for power in powers[1:]:
-            total *= square
-            total += columns[power].take(cell, mode="clip", out=term)
-        return total
-
-    value = horner(7, 5, 3, 1)
-    value *= s
-    value += horner(6, 4, 2, 0)
+    # A complex number is only a way to fetch an even and an odd term at once.
+    squares, term = np.empty((len(x), 2)), np.empty(len(x), complex)
+    squares[:, 0] = squares[:, 1] = s * s
+    halves = pairs[-1].take(cell, mode="clip").view(float)
+    for pair in pairs[-2::-1]:
+        halves *= squares.ravel()
+        halves += pair.take(cell, mode="clip", out=term).view(float)
+    value = halves[1::2] * s
+    value += halves[::2]
     if at.after:
         value += at.after
     missed = _NONE

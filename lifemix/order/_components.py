@@ -13,6 +13,7 @@ from scipy import special
 from .._adapters.reading import invertible_law
 from .._laws.bulk import evaluate
 from .._laws.law import Law
+from .._laws.lookup import pays
 from .._numerics.parametrised import Parametrised
 from .._runtime.checks import (
     check_draws,
@@ -23,7 +24,7 @@ from .._runtime.checks import (
     require,
     sample_shape,
 )
-from .._runtime.workers import draw_rows, each_element
+from .._runtime.workers import CHUNK, draw_rows, each_element
 from .._typing import (
     Array,
     Distribution,
@@ -107,16 +108,18 @@ def component_order_statistics(
     check_draws(rows * cost, "lower size")
 
     screens = []
-    extremes = wanted is not None and n > 2 and np.isin(wanted, (1, n)).all()
-    if (
-        wanted is not None
-        and extremes
-        and rows >= _WORTH_SCREENING
-        and not system.shape
-    ):
+    if wanted is not None and _is_worth_screening(system, wanted, rows):
         screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in wanted]
     job = partial(each_element, partial(_draw, wanted, factor, screens), system)
     return draw_rows(job, (rows, *tail), cost, generator(rng)).reshape(shape + tail)
+
+
+def _is_worth_screening(system: "_System", ranks: Array, rows: int) -> bool:
+    n = len(system.laws)
+    extremes = n > 2 and np.isin(ranks, (1, n)).all()
+    # Reading every life from a table is quicker still.
+    tabled = all(pays(law, min(rows, CHUNK // n)) for law in system.laws)
+    return bool(extremes and rows >= _WORTH_SCREENING and not (system.shape or tabled))
 
 
 def _square_root(correlation: Any, n: int) -> Array:

@@ -75,12 +75,16 @@ def few_ranks():
             )
             compare(f"{name}, size {size}", huge, small, 0.5)
 
-    heading("Screening 2e4 systems of gamma components, against inverting all")
+    heading("Screening 2000 systems of gamma components, against inverting all")
+
+    def draw(count, ranks):
+        parts = [stats.gamma(shape) for shape in renewed(*np.linspace(2, 4, count))]
+        lifemix.component_order_statistics(parts, ranks=ranks, size=2000, rng=RNG)
+
     for count in (5, 20):
-        parts = [stats.gamma(shape) for shape in np.linspace(2, 4, count)]
-        draw = partial(lifemix.component_order_statistics, parts, size=20_000, rng=RNG)
         for ranks in ([count], [1, count]):
-            compare(f"ranks {ranks} of {count}", partial(draw, ranks=ranks), draw)
+            calls = (partial(draw, count, wanted) for wanted in (ranks, None))
+            compare(f"ranks {ranks} of {count}", *calls)
 
 
 def scipy_moments(parent, n):
