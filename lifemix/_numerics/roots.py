@@ -12,6 +12,8 @@ from .floats import EPS
 
 # Newton's step squares a residual this small, which leaves less than EPS.
 _CLOSE = 1e-8
+# That holds only if the step is a small share of the point: between two modes it is not.
+_SHORT = 1e-7
 # At least every other step bisects or halves the residual, and 64 bisections
 # separate any two floats.
 _MAX_STEPS = 400
@@ -40,10 +42,12 @@ def solve(
         residual = value - target
         size = np.abs(residual)
         newton = x - residual / slope
-        close = size <= _CLOSE + 4 * EPS * np.abs(target)
+        rounding = 4 * EPS * (1 + np.abs(target))
+        short = np.abs(newton - x) <= _SHORT * np.abs(x)
+        close = (size <= rounding) | (size <= _CLOSE + rounding) & short
         stalled = (size < noise) & (size > previous / 2)
-        done = (close | stalled) & np.isfinite(newton)
-        root[index] = newton
+        done = close | stalled
+        root[index] = final = np.where(short, newton, x)
         if done.all():
             return root
 
@@ -55,7 +59,7 @@ def solve(
         nearby = size < 1 + _CLOSE * np.abs(target)
         stuck = (middle == low) | ((newton == x) & np.isfinite(slope) & nearby)
         nearest = np.where(middle == np.finfo(float).max, high, x)
-        root[index] = np.where(done, newton, nearest)
+        root[index] = np.where(done, final, nearest)
 
         # Towards an open end, go by strides: far out, a function may return nonsense.
         stride = np.maximum(np.abs(x), 3) ** 1.5

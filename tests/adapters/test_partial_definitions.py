@@ -220,3 +220,17 @@ def test_a_residual_life_of_a_residual_life_is_one():
     twice = lifemix.residual_life(lifemix.residual_life(stats.gamma(2), 1), 2)
     once, x = lifemix.residual_life(stats.gamma(2), 3), [1e-9, 1, 500]
     assert (twice.logsf(x) == once.logsf(x)).all()
+
+
+@pytest.mark.parametrize("apart", [9, 14, 30, 100])
+@pytest.mark.parametrize("form", ["mixture", "pdf"])
+def test_two_modes_with_nothing_between(apart, form):
+    dist = stats.Mixture([stats.Normal(mu=0), stats.Normal(mu=apart)])
+    if form == "pdf":
+        dist = law(
+            _pdf=lambda _, x: (stats.norm.pdf(x) + stats.norm.pdf(x - apart)) / 2
+        )
+    q = 0.5 + np.outer([-1, 1], np.geomspace(1e-15, 1e-3, 25))
+    x = lifemix.inverse_cumulative_hazard(dist, -np.log1p(-q))
+    assert_close((special.ndtr(x) + special.ndtr(x - apart)) / 2, q, 1e-13)
+    assert_close(mean_residual_life(dist, -50), 50 + apart / 2, 1e-9)
