@@ -63,7 +63,7 @@ from .sampling import (
     validate_samplers,
 )
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "BlueResult",
