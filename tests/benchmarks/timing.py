@@ -66,7 +66,7 @@ def uncompiled(call):
 
 def renewed(*shapes):
     """Return shapes that no call has had before, so that building a table counts."""
-    return [shape * (1 + 1e-9 * next(_CALLS)) for shape in shapes]
+    return [shape * (1 + 1e-14 * next(_CALLS)) for shape in shapes]
 
 
 def heading(title):
