@@ -9,12 +9,13 @@ from .support import ROOT
 
 PROGRAM = """
 import lifemix
+import numpy as np
 from scipy import stats
 
 result = lifemix.fit(stats.weibull_min, [1, 2, 3], failed=[1, 1, 0])
 low, high = result.quantile_interval(0.1)
 life = lifemix.residual_life(stats.gamma(2), 3)
-chance: float = life.cdf(1)
+chance: float | np.floating = life.cdf(1)
 first: float = life.rvs(5)[0]
 lifemix.hazard(stats.Normal(), [1, 2])
 lifemix.compound(life, stats.poisson(2), "min").ppf([0.1, 0.9]).shape

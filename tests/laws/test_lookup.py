@@ -169,7 +169,10 @@ def test_a_strangers_table_is_exact_at_kinks_and_jumps(dist):
     q = np.random.default_rng(0).random(20_000)
     assert share_missed(dist, "ppf", q) < 0.05
     x = lifemix.inverse_cumulative_hazard(dist, -np.log(q))
-    assert_close(x, dist.isf(q), rtol=1e-12, atol=1e-12)
+    expected = dist.isf(q)
+    if dist.dist.name == "t":  # whose quantiles have only ten digits in SciPy 1.15
+        expected += (dist.sf(expected) - q) / dist.pdf(expected)
+    assert_close(x, expected, rtol=1e-12, atol=1e-12)
     assert_close(np.exp(-lifemix.cumulative_hazard(dist, x)), dist.sf(x), rtol=1e-11)
 
 
