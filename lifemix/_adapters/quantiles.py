@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from .._numerics.roots import solve
+from .._numerics.roots import slope_of_a_power, solve
 from .._typing import Array
 from .formulas import QUANTILES
 from .reconciled import CENTRAL, Reconciled
@@ -68,9 +68,8 @@ def _search(reader: Reconciled, t: Array, guess: Array) -> Estimate:
         part, target = reader.take(index), t[index]
         value, error = part.log_odds(x)
         slope = _slope(part, x, value)
-        # Near a finite end the tail is a power: step in the log of the distance.
         distance = x - np.where(value > 0, part.source.upper, part.source.lower)
-        slope = slope / special.exprel((target - value) / (slope * distance))
+        slope = slope_of_a_power(slope, target - value, distance)
         # Within the tail's own error there is nothing left to find.
         coarse = (error > _INCONCLUSIVE) & (error < 1)
         arrived = coarse & (np.abs(value - target) < error)

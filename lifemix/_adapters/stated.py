@@ -13,10 +13,8 @@ from .sources import Source
 _LOG_SMALLEST = -746.0  # the log of an underflowing value stops before this
 _UNDERFLOWING = 1e-300
 _BISECTIONS = 62
-_EXACT, _GOOD = (
-    1e-14,
-    1e-12,
-)  # errors that leave the other tail, or the log, nothing to add
+# Errors that leave the other tail, or the log, nothing to add.
+_EXACT, _GOOD = 1e-14, 1e-12
 _NUDGE = 1e-8  # in log-odds: a quantile function that cannot feel it is too coarse
 _NEAR_ONE = 19  # log-odds, from which the floats below 1 are coarser than that
 

@@ -85,14 +85,14 @@ def _read(logs: Array, from_density: bool) -> tuple[float, bool]:
     steady = np.flatnonzero((wobble < _STEADY) & (limits[3:] > 0))
     # Rounding in the formula shows as a wobble that grows again, on the way out.
     best = min(steady[::-1], key=lambda k: max(wobble[k], 1e-12), default=None)
-    if best is not None:
-        # A density is exact far out, so a slope that is calmest at the end still moves.
-        moving = from_density and wobble[best] >= _STILL and best >= len(wobble) - 3
+    # A density is exact far out, so a slope that is calmest at the end still moves.
+    if best is not None and (
+        wobble[best] < _STILL or best < len(wobble) - 3 or not from_density
+    ):
         clean_cut = from_density and usable < _OVERFLOWS and wobble[-1] < _STEADY
-        if not moving and clean_cut and logs[usable - 1] > _LOG_FAINT:
+        if clean_cut and logs[usable - 1] > _LOG_FAINT:
             return np.inf, True  # an end of the support that was not declared
-        if not moving:
-            return _rounded(limits[best + 3], wobble[best]), True
+        return _rounded(limits[best + 3], wobble[best]), True
 
     # A lognormal's slope keeps growing at one rate; one that settles slowly does not.
     quarter = max(len(slopes) // 4, 1)

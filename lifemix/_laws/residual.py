@@ -3,10 +3,10 @@
 import copy
 
 import numpy as np
-from scipy.special import exprel, softplus
+from scipy.special import softplus
 
 from .._numerics.floats import EPS, TINY, log_expm1, log_expm1_exp
-from .._numerics.roots import solve
+from .._numerics.roots import slope_of_a_power, solve
 from .._runtime.cautions import held_warnings
 from .._runtime.checks import require
 from .._typing import Array, Real
@@ -154,9 +154,8 @@ class Residual(HazardLaw):
         def equation(x: Array, index: Array) -> tuple[Array, Array]:
             part = law.take(index)
             value = part._log_cumulative(x)
-            # In the log of x, where a power of x is a line.
             slope = np.exp(part._log_rate(x) - value)
-            return value, slope / exprel((target[index] - value) / (slope * x))
+            return value, slope_of_a_power(slope, target[index] - value, x)
 
         upper, noise = law.support()[1], _FOREIGN_NOISE * law.holds(Foreign)
         with held_warnings():

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import exprel, softplus
+from scipy.special import softplus
 
-from .._numerics.roots import solve
+from .._numerics.roots import slope_of_a_power, solve
 from .._runtime.cautions import held_warnings, warn
 from .._typing import Array, Real
 from .law import Law
@@ -89,10 +89,9 @@ class Solved(Law):
             law = self.take(index)
             value, log_density = law._both(x)
             slope = np.exp(log_density + softplus(value) + softplus(-value))
-            # Near a finite end the tail is a power: step in the log of the distance.
             lower, upper = law.support()
             distance = x - np.where((value > 0) & (upper < np.inf), upper, lower)
-            return value, slope / exprel((t[index] - value) / (slope * distance))
+            return value, slope_of_a_power(slope, t[index] - value, distance)
 
         lower, upper = self.support()
         inner = np.nextafter(lower, upper), np.nextafter(upper, lower)

@@ -31,19 +31,8 @@ _ENDS_AT_DATA = "the support ends at the last time"
 _NEAREST = 1e-8  # of the way to the middle of the data
 _RESOLVED = 1e-10  # of the first failure's own size
 _FARTHEST = 300  # times the range of the data
-_LOG_GAPS = (
-    -np.inf,
-    -9,
-    -6,
-    -4,
-    -3,
-    -2,
-    -1,
-    0,
-    1,
-    3,
-    np.inf,
-)  # at which it is profiled
+# The logs of the gaps at which a threshold is profiled.
+_LOG_GAPS = (-np.inf, -9, -6, -4, -3, -2, -1, 0, 1, 3, np.inf)
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -6,6 +6,7 @@ SciPy's ``find_root`` takes no slope and needs a finite bracket, and is half as 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import exprel
 
 from .._typing import Array, Real
 from .floats import EPS
@@ -78,6 +79,14 @@ def solve(
             a[left] for a in (index, target, start, x, previous, low, high)
         )
     raise RuntimeError("the search for a quantile did not converge")
+
+
+def slope_of_a_power(slope: Array, gap: Array, distance: Real) -> Array:
+    """Return the slope that makes `solve` close a `gap` in the log of a `distance`.
+
+    Near a finite end a tail is a power of the distance to it, so that step is exact.
+    """
+    return slope / exprel(gap / (slope * distance))
 
 
 def _bisect(low: Array, high: Array) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit
 
+from .._adapters.formulas import is_fixed
 from .._adapters.scipy_private import is_builtin, parameters, shape_infos
 from .._laws.counts import (
     Count,
@@ -154,7 +155,7 @@ def _check_discrete(count: Dist) -> None:
 def _summed_once(count: Dist) -> tuple[Count, Real]:
     """Return `_summed`, kept between calls if SciPy's parameters say all there is to it."""
     family: Dist = getattr(count, "dist", None)
-    if family is None or not is_builtin(family, getattr(stats, family.name, None)):
+    if family is None or not is_fixed(family):
         return _summed(count)
     shapes, loc, _ = parameters(count)
     now = [np.array(value) for value in (*shapes, loc)]
