@@ -8,9 +8,9 @@ from scipy.special import logit, softplus
 
 from .._laws.law import Costs, Law
 from .._laws.tables import draw
-from .._numerics.blocks import slices
 from .._numerics.differences import central_slope, noisy_slope
 from .._numerics.floats import EPS, logistic, trusted
+from .._numerics.loops import slices
 from .._runtime.warnings import assess, warn
 from .._typing import Array, Real
 from .integrated import ValueAndError

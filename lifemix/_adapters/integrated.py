@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.cache import cached
 from .._numerics.density_table import DensityTable
 from .._numerics.floats import EPS
+from .._numerics.loops import WIDE_BLOCK, slices
 from .._typing import Array
 from .scipy_quirks import TAILS
 from .sources import Source

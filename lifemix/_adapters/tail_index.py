@@ -7,8 +7,8 @@ the limit of the slope of its log against log(x), which is measured at doubling 
 import numpy as np
 from scipy.special import softplus
 
-from .._numerics.blocks import slices
 from .._numerics.cache import cached
+from .._numerics.loops import slices
 from .._runtime.warnings import warn
 from .._typing import Array, Real
 from .quantiles import quantiles

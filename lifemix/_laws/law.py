@@ -254,5 +254,6 @@ def log_hazard_integral(law: Law, start: Array, span: Array) -> Array:
     """Return the log of the hazard's integral over each short `span` from `start`."""
     span = np.minimum(span, 1e30 * (1 + np.abs(start)))
     # A hazard that is in doubt is too noisy for a finer rule to improve its integral.
-    noisy = law.holds(Foreign) and assess(law.log_hazard, start + span / 2).doubtful
+    foreign = bool(law.parts(Foreign))
+    noisy = foreign and assess(law.log_hazard, start + span / 2).doubtful
     return log_integral(lambda x, row: law.take(row).log_hazard(x), start, span, noisy)

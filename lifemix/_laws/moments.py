@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._numerics.blocks import slices
 from .._numerics.cache import cached
 from .._numerics.floats import EPS
+from .._numerics.loops import slices
 from .._numerics.quadrature import MAX_PANELS, NODES, integrate
 from .._numerics.roots import bisect
 from .._runtime.warnings import assess

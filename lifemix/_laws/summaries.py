@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import softplus
 
-from .._numerics.blocks import BLOCK, slices
 from .._numerics.floats import TINY, logistic
+from .._numerics.loops import BLOCK, slices
 from .._numerics.quadrature import log_integral
 from .._runtime.warnings import assess, warn
 from .._typing import Array

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.blocks import BLOCK, slices
 from .._numerics.cache import cached
 from .._numerics.chebyshev_table import ChebyshevTable
 from .._numerics.floats import trusted
-from .._numerics.loops import Form, Layout, read_table
+from .._numerics.loops import BLOCK, Form, Layout, read_table, slices
 from .._runtime.warnings import assess
 from .._typing import Array, Random, Real
 from .law import Foreign, Law
@@ -66,7 +65,7 @@ def table_for(
     if not table_pays(law, count):
         return None
     inverse = method in _OF_ODDS or method in _OF_HAZARDS
-    trusted_density = method in _RATES and not law.holds(Foreign)
+    trusted_density = method in _RATES and not law.parts(Foreign)
     if not (inverse or method in _MONOTONE or trusted_density):
         return None
     base, loc, scale = unscaled(law)

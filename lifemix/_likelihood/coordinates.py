@@ -15,7 +15,7 @@ import numpy as np
 
 from .._laws.law import Law
 from .._laws.scaled import Scaled
-from .._numerics.blocks import BLOCK, slices
+from .._numerics.loops import BLOCK, slices
 from .._runtime.warnings import assess
 from .._typing import Array, Real
 from .axes import Axis, log_odds_axis, threshold_axis

@@ -11,8 +11,8 @@ from .._adapters.integrated import Integrator
 from .._adapters.scipy_private import is_from
 from .._adapters.sources import Classic
 from .._laws.law import Foreign, Law
+from .._numerics.cache import cached_property
 from .._runtime.checks import require
-from .._runtime.locks import cached_property
 from .._typing import Array, Real
 from .axes import Axis, Shape, shape_axis
 from .likelihood import Likelihood
@@ -43,7 +43,7 @@ class SupportSummary:
         self.starts_at_zero = not self.lower.any()
         self.positive = bool((self.lower >= 0).all())
         self.fixed_start = self.bounded_below and len(set(self.lower)) == 1
-        self.foreign = laws.holds(Foreign)  # another library computes part of it
+        self.foreign = bool(laws.parts(Foreign))  # another library computes a part
 
     @cached_property
     def whole_line(self) -> bool:

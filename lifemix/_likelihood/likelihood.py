@@ -13,9 +13,9 @@ import numpy as np
 from scipy.special import softplus
 
 from .._laws.law import CANCELLING_SHARE, Law
-from .._numerics.blocks import BLOCK, slices
+from .._numerics.cache import cached_property
 from .._numerics.floats import EPS, log_expm1, trusted
-from .._runtime.locks import cached_property
+from .._numerics.loops import BLOCK, slices
 from .._typing import Array, Real
 from .observations import Observations
 from .weighted_values import WeightedValues, at_risk, binned_spans

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._laws.law import Law
+from .._numerics.cache import cached_property
 from .._numerics.floats import HUGE, TINY
-from .._runtime.locks import cached_property
 from .._typing import Array
 from .coordinates import Model, Objective, exploring
 from .irregular import at_spikes

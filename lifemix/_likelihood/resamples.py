@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._numerics.blocks import BLOCK, slices
+from .._numerics.loops import BLOCK, slices
 from .._typing import Array
 from .coordinates import Objective, exploring, stacked
 from .fit_spec import FitSpec

@@ -1,10 +1,27 @@
-"""The last few tables that were built, kept by the value of what they describe."""
+"""Results that are kept: on the object that they belong to, or by what they describe."""
 
 import functools
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
-_Table = TypeVar("_Table")
+_Value = TypeVar("_Value")
+
+
+class cached_property(Generic[_Value]):
+    """A property that is computed once and kept, as by ``functools``, but with no lock.
+
+    Before Python 3.12, theirs holds one lock for all instances, which can hang a forked
+    child. Here two threads may both compute the value, and both get the one stored first.
+    """
+
+    def __init__(self, compute: Callable[[Any], _Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = self._compute(instance)
+        return vars(instance).setdefault(self._compute.__name__, value)
 
 
 @functools.lru_cache(maxsize=32)  # about 5 MB
@@ -13,7 +30,7 @@ def _slot(key: Hashable) -> list[Any]:
     return []
 
 
-def cached(key: Hashable | None, build: Callable[[], _Table]) -> _Table:
+def cached(key: Hashable | None, build: Callable[[], _Value]) -> _Value:
     """Return ``build()``, or what it gave for an equal `key`. None is equal to nothing.
 
     Only the key and the table are kept, so neither may refer to an object of a user's.

@@ -17,8 +17,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._typing import Array
-from .blocks import WIDE_BLOCK, slices
 from .floats import EPS, LOG_SMALLEST
+from .loops import WIDE_BLOCK, slices
 from .quadrature import COARSE_WEIGHTS, NODES, WEIGHTS
 from .roots import bisect
 

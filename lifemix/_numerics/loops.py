@@ -1,10 +1,14 @@
-"""The compiled loops, and their twins in NumPy for machines that have no compiler."""
+"""Loops over long arrays: in blocks that stay in the cache, or in compiled code.
+
+Each compiled loop has a twin in NumPy, for machines that have no compiler.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import importlib.util
 import sysconfig
+from collections.abc import Iterator
 from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
@@ -13,10 +17,21 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .blocks import BLOCK, WIDE_BLOCK, slices
+
+# A kernel's few temporaries of this length fit in a 1 MB level-2 cache.
+BLOCK = 16_000
+# For work that threads may share. NumPy takes the interpreter's lock between calls, and
+# two threads on shorter blocks spend their gain in waiting for it.
+WIDE_BLOCK = 2**16
 
 TERMS = 8  # of each polynomial, which then fills one line of the cache
 _NO_POSITIONS = np.empty(0, np.int64)
+
+
+def slices(total: int, step: int = BLOCK) -> Iterator[slice]:
+    """Cut ``range(total)`` into consecutive slices of at most `step`."""
+    step = max(step, 1)
+    return (slice(i, min(i + step, total)) for i in range(0, total, step))
 
 
 def _load_compiled() -> Any:

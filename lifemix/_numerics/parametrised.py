@@ -1,37 +1,25 @@
 """Objects whose parameters may be arrays."""
 
 import math
-from collections.abc import Callable, Hashable
-from typing import Any, Generic, Self, TypeVar
+from collections.abc import Hashable
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from .._typing import Array
+from .cache import cached_property
 
 _Value = TypeVar("_Value")
-
-
-class _settled(Generic[_Value]):
-    """A property that is found once, and kept among the instance's attributes."""
-
-    def __init__(self, find: Callable[[Any], _Value]) -> None:
-        self._find, self.__doc__ = find, find.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = vars(instance)[self._find.__name__] = self._find(instance)
-        return value
 
 
 class Parametrised:
     """An object whose array attributes, nested ones included, broadcast together.
 
     Each element of the broadcast shape is an object in its own right. The attributes do
-    not change once it is made, so its shape and the kinds of its parts are found only once.
+    not change once it is made, so its shape is found only once.
     """
 
-    @_settled
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         """The broadcast shape of the parameters."""
         shapes = {
@@ -42,15 +30,6 @@ class Parametrised:
         if len(shapes) < 2:
             return shapes.pop() if shapes else ()
         return np.broadcast_shapes(*shapes)
-
-    @_settled
-    def _kinds(self) -> tuple[type, ...]:
-        inner = (p._kinds for p in _contents(self) if isinstance(p, Parametrised))
-        return tuple({type(self)}.union(*inner))
-
-    def holds(self, kind: type["Parametrised"]) -> bool:
-        """Tell whether this object, or one inside it, is of that `kind`."""
-        return any(issubclass(own, kind) for own in self._kinds)
 
     def parts(self, kind: type[_Value]) -> list[_Value]:
         """Return all that is of that `kind` among this object and those inside it."""
@@ -83,10 +62,9 @@ _SHAPED = (np.ndarray, Parametrised)
 
 
 def _attributes(whole: Parametrised) -> dict[str, Any]:
-    """Return what an object was made with, leaving out what was `_settled` from that."""
+    """Return what an object was made with, which leaves out its cached `shape`."""
     attributes = vars(whole).copy()
     attributes.pop("shape", None)
-    attributes.pop("_kinds", None)
     return attributes
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array, Real
-from .blocks import slices
 from .floats import EPS
+from .loops import slices
 
 MAX_PANELS = 30_000  # for each integral, which makes a million points
 _FIRST_PANELS = 12

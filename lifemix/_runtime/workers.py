@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._numerics.blocks import slices
+from .._numerics.loops import slices
 from .._numerics.parametrised import Parametrised
 from .._typing import Array, Workers
 from .checks import whole
@@ -36,15 +36,15 @@ from .tasks import (
 )
 from .warnings import assess, warn
 
-T = TypeVar("T")
-P = TypeVar("P", bound=Parametrised)
+_Value = TypeVar("_Value")
+_Subject = TypeVar("_Subject", bound=Parametrised)
 
 CHUNK = 2**18  # random draws in a chunk: milliseconds of work, 2 MB of result
 
 
 def run_chunks(
-    function: Callable[[np.random.Generator, int], T],
-    consume: Callable[[slice, T], None],
+    function: Callable[[np.random.Generator, int], _Value],
+    consume: Callable[[slice, _Value], None],
     chunks: Iterable[slice],
     total: int,
     rng: np.random.Generator,
@@ -79,8 +79,8 @@ def run_chunks(
 
 
 def each_element(
-    function: Callable[[P, np.random.Generator, int], Array],
-    subject: P,
+    function: Callable[[_Subject, np.random.Generator, int], Array],
+    subject: _Subject,
     rng: np.random.Generator,
     count: int,
 ) -> Array:
@@ -166,10 +166,10 @@ def _streams(rng: np.random.Generator) -> Iterator[np.random.SeedSequence]:
 
 
 def _repeat(
-    function: Callable[[np.random.Generator, int], T],
+    function: Callable[[np.random.Generator, int], _Value],
     rng: np.random.Generator,
     chunk: slice,
-) -> T:
+) -> _Value:
     return function(rng, chunk.stop - chunk.start)
 
 
@@ -260,3 +260,22 @@ def _thread_count(workers: Any) -> int | None:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+class ForkSafeLock:
+    """A module's lock, renewed in a forked child, where its holder's thread does not exist."""
+
+    def __init__(self) -> None:
+        self._renew()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *error: object) -> None:
+        if self._lock.locked():  # unless the holder itself has forked since
+            self._lock.release()

@@ -15,10 +15,10 @@ from .._adapters.scipy_private import shape_names
 from .._adapters.shape_domains import ShapeInfo, shape_domains
 from .._laws.derived.counts import Count
 from .._laws.law import Law
+from .._numerics.cache import cached_property
 from .._numerics.floats import quietly
 from .._numerics.parametrised import Parametrised
 from .._runtime.checks import choice
-from .._runtime.locks import cached_property
 from .._runtime.storage import stored_as
 from .._typing import ContinuousFamily, Dist, Distribution, FrozenDistribution, Real
 from ._compounds import CompoundBase

@@ -8,8 +8,8 @@ import numpy as np
 from .._adapters.reading import continuous_law
 from .._adapters.scipy_private import restore_normals
 from .._adapters.shape_domains import ShapeInfo
+from .._numerics.cache import cached_property
 from .._numerics.floats import quietly
-from .._runtime.locks import cached_property
 from .._typing import Array, Dist, Real
 from ._family import Family
 

@@ -16,8 +16,8 @@ from .._laws.derived.compound import extremes_of
 from .._laws.derived.counts import Count
 from .._laws.derived.residual import time_left
 from .._laws.law import Law
-from .._numerics.blocks import WIDE_BLOCK
 from .._numerics.floats import EPS, logistic, quietly
+from .._numerics.loops import WIDE_BLOCK
 from .._runtime.warnings import assess
 from .._typing import Array, Dist, Real
 

@@ -17,8 +17,7 @@ from scipy import special
 from .._laws.derived.ranked import Rank
 from .._laws.law import Law
 from .._laws.tables import evaluate
-from .._numerics.blocks import slices
-from .._numerics.loops import harmonic_sums
+from .._numerics.loops import harmonic_sums, slices
 from .._runtime.workers import CHUNK
 from .._typing import Array
 

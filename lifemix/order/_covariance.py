@@ -16,7 +16,7 @@ from .._laws.derived.rank_mesh import RankMesh, mesh_covariances
 from .._laws.law import Law
 from .._laws.moments import beta_centre, log_beta_weight
 from .._laws.tables import evaluate
-from .._numerics.blocks import slices
+from .._numerics.loops import slices
 from .._runtime.workers import CHUNK
 from .._typing import Array
 

@@ -17,8 +17,8 @@ from .._laws.derived.spacing import Spacing
 from .._laws.law import Law
 from .._laws.scaled import Scaled, scaled, unscaled
 from .._laws.summaries import mean
-from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import quietly
+from .._numerics.loops import WIDE_BLOCK, slices
 from .._runtime.checks import (
     check_output,
     finite_array,

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._numerics.blocks import slices
 from .._numerics.floats import EPS, quietly
+from .._numerics.loops import slices
 from .._runtime.checks import (
     MAX_VALUES,
     float_array,
@@ -17,9 +17,8 @@ from .._runtime.checks import (
     require,
     whole,
 )
-from .._runtime.locks import ForkSafeLock
 from .._runtime.storage import stored_as
-from .._runtime.workers import CHUNK
+from .._runtime.workers import CHUNK, ForkSafeLock
 from .._typing import Array, Floats, Real
 
 _COUNTS_LOCK = ForkSafeLock()  # so that threads can add to one histogram

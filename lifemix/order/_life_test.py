@@ -12,8 +12,8 @@ from scipy import stats
 
 from .._adapters.reading import invertible_law
 from .._laws.law import all_fail
-from .._numerics.blocks import slices
 from .._numerics.floats import quietly
+from .._numerics.loops import slices
 from .._runtime.checks import (
     check_output,
     choice,
@@ -27,12 +27,7 @@ from .._runtime.checks import (
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
 from .._runtime.workers import CHUNK
-from .._typing import (
-    Array,
-    Distribution,
-    Seed,
-    Size,
-)
+from .._typing import Array, Distribution, Seed, Size
 from ._algorithms import Drawn, invert, recursion
 
 

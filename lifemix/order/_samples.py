@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .._adapters.reading import any_law, invertible_law
 from .._laws.law import Law
 from .._laws.tables import cost_from_table, draw
-from .._numerics.blocks import WIDE_BLOCK, slices
 from .._numerics.floats import quietly
+from .._numerics.loops import WIDE_BLOCK, slices
 from .._runtime.checks import (
     check_draws,
     check_output,
@@ -27,15 +27,7 @@ from .._runtime.checks import (
 )
 from .._runtime.warnings import warn
 from .._runtime.workers import CHUNK, draw_rows
-from .._typing import (
-    Array,
-    Distribution,
-    FloatArray,
-    Sampleable,
-    Seed,
-    Size,
-    Workers,
-)
+from .._typing import Array, Distribution, FloatArray, Sampleable, Seed, Size, Workers
 from ._algorithms import ALGORITHMS, Drawn, Given, Ranks, invert, select
 
 _METHOD_NAMES = ("auto", *ALGORITHMS)

@@ -11,8 +11,8 @@ from scipy import stats
 from .._adapters.reading import single_law
 from .._laws.law import Law
 from .._laws.scaled import unscaled
-from .._numerics.blocks import slices
 from .._numerics.floats import quietly
+from .._numerics.loops import slices
 from .._runtime.checks import (
     MAX_MATRIX,
     check_draws,
@@ -23,21 +23,9 @@ from .._runtime.checks import (
 )
 from .._runtime.warnings import warn
 from .._runtime.workers import CHUNK, run_chunks
-from .._typing import (
-    Array,
-    Dist,
-    Distribution,
-    Seed,
-    Workers,
-)
+from .._typing import Array, Dist, Distribution, Seed, Workers
 from ._algorithms import Drawn, hazard, invert
-from ._moments import (
-    OrderMoments,
-    assemble,
-    check_all_fail,
-    exact_moments,
-    tail_decay,
-)
+from ._moments import OrderMoments, assemble, check_all_fail, exact_moments, tail_decay
 
 
 @dataclass(frozen=True)

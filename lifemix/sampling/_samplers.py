@@ -21,8 +21,8 @@ from .._laws.derived.counts import Fixed
 from .._laws.law import Law
 from .._laws.scaled import scaled, unscaled
 from .._laws.tables import draw, table_pays
-from .._numerics.blocks import BLOCK, WIDE_BLOCK, slices
 from .._numerics.floats import logistic, quietly
+from .._numerics.loops import BLOCK, WIDE_BLOCK, slices
 from .._numerics.parametrised import Parametrised
 from .._runtime.checks import (
     MAX_DRAWS,

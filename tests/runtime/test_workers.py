@@ -27,8 +27,8 @@ import pytest
 from scipy import stats
 
 import lifemix
+from lifemix._numerics.cache import cached_property
 from lifemix._runtime.checks import generator_for_one_call
-from lifemix._runtime.locks import cached_property
 from lifemix._runtime.warnings import assess, warn
 from lifemix._runtime.workers import CHUNK, draw_rows
 from lifemix.sampling._rejection import _COUNTING_LOCK

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softplus
 
-from ..._numerics.blocks import WIDE_BLOCK, slices
 from ..._numerics.floats import logistic, trusted
+from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._typing import Array, Random, Real
 from ..law import Costs, Law
 from .counts import ONLY_FEWEST_SURVIVE, Count

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softplus
 
-from ..._numerics.blocks import WIDE_BLOCK, slices
+from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._numerics.roots import bisect, solve
 from ..._typing import Array, Real
 from .counts import ONLY_FEWEST_SURVIVE, Count, Fixed, times

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softplus
 
-from ..._numerics.blocks import WIDE_BLOCK, slices
+from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._numerics.parametrised import Parametrised
 from ..._typing import Array, Random, Real
 from ..law import Costs, Law

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 from scipy.special import softplus
 
-from ..._numerics.blocks import BLOCK, slices
 from ..._numerics.floats import log_expm1, logistic, trusted
+from ..._numerics.loops import BLOCK, slices
 from ..._numerics.parametrised import Parametrised
 from ..._numerics.roots import solve
 from ..._typing import Array, Random, Real

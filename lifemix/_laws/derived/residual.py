@@ -155,9 +155,8 @@ class Residual(HazardLaw):
             # The search corrects its start, so doubts about that do not matter.
             start = assess(law._first_guess, target, linear[unsolved]).value
             start = np.clip(start, 5e-324, law.support()[1] / 2)
-            x[unsolved] = law._search(
-                target, start, _FOREIGN_NOISE * law.holds(Foreign)
-            )
+            noise = _FOREIGN_NOISE if law.parts(Foreign) else 0.0
+            x[unsolved] = law._search(target, start, noise)
         return x
 
     def _first_guess(self, log_h: Array, linear: Array) -> Array:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import softplus
 
-from ..._numerics.blocks import slices
 from ..._numerics.floats import log_expm1, logistic
+from ..._numerics.loops import slices
 from ..._numerics.quadrature import integrate
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array, Random, Real

@@ -9,7 +9,7 @@ import numpy as np
 from ..._likelihood.coordinates import Model, exploring
 from ..._likelihood.irregular import at_spikes
 from ..._likelihood.maximum import Maximum
-from ..._numerics.blocks import slices
+from ..._numerics.loops import slices
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array
 from .ascent import Functions, Iterates, ascend, best_step

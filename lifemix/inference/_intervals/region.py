@@ -16,7 +16,7 @@ from ..._likelihood.coordinates import Model, Objective
 from ..._likelihood.irregular import at_spikes
 from ..._likelihood.maximum import Maximum
 from ..._likelihood.newton import differentiate
-from ..._runtime.locks import cached_property
+from ..._numerics.cache import cached_property
 from ..._typing import Array
 
 _SKETCH_BINS = 256  # values of each kind that stand in for large data

@@ -24,8 +24,9 @@ from ..._laws.law import Law
 from ..._likelihood.likelihood import chance_between
 from ..._likelihood.observations import Observations
 from ..._likelihood.weighted_values import WeightedValues
-from ..._numerics.blocks import WIDE_BLOCK, slices
+from ..._numerics.cache import cached_property
 from ..._numerics.floats import quietly
+from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._runtime.checks import (
     MAX_N,
     check_output,
@@ -34,7 +35,6 @@ from ..._runtime.checks import (
     require,
     whole_array,
 )
-from ..._runtime.locks import cached_property
 from ..._runtime.printing import Printable, Table
 from ..._runtime.storage import stored_as
 from ..._runtime.warnings import assess
