@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import lifemix
 from lifemix._adapters.reading import continuous_law
-from lifemix._laws.derived import poisson_binomial
+from lifemix._laws.derived import k_out_of_n as k_out_of_n_law
 from lifemix._laws.derived.ranked import Rank
 from lifemix._laws.derived.residual import Residual, time_left
 
@@ -192,8 +192,8 @@ def test_a_system_by_recursion_or_by_tilting(seed):
     rng = np.random.default_rng(seed)
     t, log_f = rng.normal(0, 10 ** rng.uniform(-1, 1.3), (2, rng.integers(1, 17), 30))
     k = rng.integers(1, len(t) + 1, 30).astype(float)
-    direct = poisson_binomial.by_recursion(t, log_f, k)
-    assert_close(direct, poisson_binomial.by_tilting(t, log_f, k), 1e-12, 1e-12)
+    direct = k_out_of_n_law.by_recursion(t, log_f, k)
+    assert_close(direct, k_out_of_n_law.by_tilting(t, log_f, k), 1e-12, 1e-12)
 
 
 def test_the_comparisons_can_fail():

@@ -14,9 +14,8 @@ from .._numerics.loops import BLOCK, slices
 from .._numerics.quadrature import log_integral
 from .._runtime.warnings import assess, warn
 from .._typing import Array
-from .derived.rank_mesh import spacing_moments
 from .derived.residual import Residual, for_moments, time_left
-from .derived.spacing import Spacing
+from .derived.spacing import Spacing, spacing_moments
 from .expectation import expected
 from .law import Law, quick_from_log_odds
 from .moments import DOUBTFUL_ERROR, PowerMeans, check_integrable, power_means

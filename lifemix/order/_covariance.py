@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softplus
 
-from .._laws.derived.rank_mesh import RankMesh, mesh_covariances
+from .._laws.derived.ranked import RankMesh
 from .._laws.law import Law
 from .._laws.moments import beta_centre, log_beta_weight
 from .._laws.tables import evaluate
@@ -160,11 +160,30 @@ def covariances(known: Marginals, tolerance: Array) -> tuple[Array, Array]:
     where = np.ix_(some, some)
     if (error[where] > tolerance[where]).any() and len(some) <= _MAX_MESH_RANKS:
         mesh = RankMesh(known.law, known.n, 1.0 * known.ranks[some], 2)
-        values, share = mesh_covariances(mesh, known.mean[some])
+        values, share = _mesh_covariances(mesh, known.mean[some])
         keep_better(where, values, share * np.outer(known.spread, known.spread)[where])
     for refinement in (4, 8, 16, 32, 64):
         refine(refinement)
     return cov, error
+
+
+def _mesh_covariances(mesh: RankMesh, mean: Array) -> tuple[Array, float]:
+    """Return the strict upper triangle of the covariances, and their error in spreads."""
+    count = len(mean)
+    deviations = mesh.x[..., None] - mean
+    spread = np.sqrt(np.einsum("kpa,pak->k", mesh.weights, deviations**2))
+    cov, error = np.zeros((count, count)), 0.0
+    # Going back one rank at a time, this holds the mean deviation of each later one.
+    given = np.zeros_like(deviations)
+    for k in reversed(range(count - 1)):
+        following, given = given, np.zeros_like(deviations)
+        following[..., k + 1] = deviations[..., k + 1]
+        lever = mesh.weights[k] * (1 + np.abs(deviations[..., k]) / spread[k]) ** 2
+        for panel, later, weights in mesh.steps(k):
+            given[panel] = weights @ following[later].reshape(-1, count)
+            error += np.abs(weights.sum(axis=1) - 1) @ lever[panel]
+        cov[k] = np.einsum("pa,paj->j", mesh.weights[k] * deviations[..., k], given)
+    return cov, error + 4 * (mesh.error + mesh.beyond)
 
 
 def _blocks(

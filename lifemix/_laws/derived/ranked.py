@@ -1,22 +1,28 @@
-"""The law of the r-th smallest of n lifetimes, and the joint density of several.
+"""The law of the r-th smallest of n lifetimes, and the joint law of several.
 
 Its cdf is the incomplete beta function I(F; r, n - r + 1). Library routines take F, not
 its log-odds, and underflow; so for large n and in far tails, we integrate the density of
 the beta's log-odds outward from the point.
 """
 
+import functools
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy import special
 from scipy.special import softplus
 
 from ..._numerics.floats import log_expm1, logistic, trusted
 from ..._numerics.loops import BLOCK, slices
 from ..._numerics.parametrised import Parametrised
+from ..._numerics.quadrature import NODES, WEIGHTS, integrate, panel_errors
 from ..._numerics.roots import solve
+from ..._runtime.warnings import assess
 from ..._typing import Array, Random, Real
 from ..base.normal import Normal
 from ..law import Costs, Law, quick_from_log_odds
-from ..moments import beta_centre, log_beta_weight
+from ..moments import beta_centre, log_beta_weight, log_odds_limits, rough_points
 from .compound import log_product
 from .counts import times
 from .residual import log_density_given, log_odds_of_hazard
@@ -34,6 +40,11 @@ _GAUSS = np.polynomial.legendre.leggauss(14)
 _HALF_WIDTHS = np.diff(_EDGES)[:, None] / 2
 _TAIL_NODES = (_EDGES[:-1, None] + _HALF_WIDTHS * (1 + _GAUSS[0])).ravel()
 _TAIL_WEIGHTS = (_HALF_WIDTHS * _GAUSS[1]).ravel()
+
+# The work of a step is the square of the panels. A mesh may try so many, or fewer if its
+# steps together would take more than so many pairs of them.
+_MAX_MESH_PANELS, _MAX_PANEL_PAIRS = 300, 2e5
+_NEGLIGIBLE_PANEL = 1e-18  # its share of a rank's probability and moments
 
 
 def _stirling_error(z: Real) -> Real:
@@ -238,3 +249,88 @@ def joint_log_density(law: Law, n: int, ranks: Array, x: Array) -> Array:
     )
     total = np.where(impossible.any(axis=-1), -np.inf, terms.sum(axis=-1))
     return np.where(np.isnan(x).any(axis=-1), np.nan, total)
+
+
+class RankMesh:
+    """Nodes for moments up to `order` of some `ranks` of `n` values from `law`.
+
+    Order statistics are a Markov chain, and on the scale of the log-odds its steps are
+    smooth even if the parent has kinks and gaps. So one mesh of panels that resolves the
+    parent's quantiles serves for both variables of a double integral, and the parent is
+    evaluated only along a line.
+
+    Arrays over the nodes have a row for each panel. `error` is the relative error of
+    integrals along the mesh, and `beyond` the share of them that lies past its ends.
+    """
+
+    def __init__(self, law: Law, n: float, ranks: Array, order: int) -> None:
+        self._n, self._ranks = n, ranks
+        rank = Rank(ranks[:, None, None], n - ranks[:, None, None] + 1)
+        self.typical = law.from_log_odds(rank.mode)
+        powers = np.unique([0, min(order, 1), order])[:, None, None, None]
+
+        def terms(t: Array, x: Array) -> Array:
+            return (x - self.typical) ** powers * np.exp(rank.log_weight(t))
+
+        def integrand(t: Array, _: Array) -> Array:
+            return terms(t, law.from_log_odds(t)).reshape(-1, *t.shape)
+
+        low, high = log_odds_limits(law, order, np.abs(rank.mode).max())
+        rough = assess(law.log_odds, rough_points(law)).value  # which only saves work
+        outer = (rank.mode + rank.width * np.sinh(np.arange(-7, 8)))[[0, -1]]
+        breaks = np.concatenate(
+            [outer, rank.mode[1:-1:4], np.nan_to_num(rough)], axis=None
+        )[None]
+        budget = min(np.sqrt(_MAX_PANEL_PAIRS / len(ranks)), _MAX_MESH_PANELS)
+        mesh = integrate(integrand, low, high, 3e-12, breaks, budget)
+        starts, self._widths = mesh.panels()[..., None]
+        self._t = starts + self._widths * NODES
+        self.x = law.from_log_odds(self._t)
+        signed = terms(self._t, self.x)
+        values, errors = np.abs(signed), panel_errors(signed) @ self._widths[:, 0]
+        weighted = values * self._widths * WEIGHTS
+        self.weights, panels = weighted[0], weighted.sum(axis=-1)
+        sizes = panels.sum(axis=-1)
+        matter = (panels > _NEGLIGIBLE_PANEL * sizes[..., None]).any(axis=0)
+        self._panels = [np.flatnonzero(row) for row in matter]  # for each rank
+        self.error = max((errors / sizes).max(), np.abs(sizes[0] - 1).max())
+        # A tail that falls by 1% for each unit of log-odds leaves 100 times its last term.
+        self.beyond = (100 * (values[..., 0, 0] + values[..., -1, -1]) / sizes).max()
+
+    def steps(self, k: int) -> Iterator[tuple[int, Array, Array]]:
+        """Yield each panel of the k-th rank, those of the next, and weights between them.
+
+        A row of weights gives the mean of any function of the next rank, given one node.
+        It sums to 1 as far as the mesh resolves the step.
+        """
+        i, j = self._ranks[k : k + 2]
+        step, t, widths = Rank(j - i, self._n - j + 1), self._t, self._widths
+
+        def density(start: Array, stop: Array) -> Array:
+            # The hazard between the two is an order statistic of exponentials.
+            hazard = np.maximum(softplus(stop) - softplus(start)[:, None], 0)
+            # The first of them is itself an exponential, which is three times faster.
+            if j == i + 1:
+                return np.exp(-step.b * hazard) * (step.b * logistic(stop))
+            return np.exp(step.log_factor(log_expm1(hazard)) - hazard) * logistic(stop)
+
+        for panel in self._panels[k].tolist():
+            later = self._panels[k + 1][self._panels[k + 1] > panel]
+            across = (
+                density(t[panel], t[later].ravel()) * (widths[later] * WEIGHTS).ravel()
+            )
+            # Within the panel, new nodes run from each of its own to its end.
+            rest = widths[panel] * (1 - NODES[:, None])
+            within = (
+                density(t[panel], t[panel, :, None] + rest * NODES) * rest * WEIGHTS
+            )
+            within = np.einsum("ab,abc->ac", within, _later_in_a_panel())
+            yield panel, np.append(panel, later), np.hstack([within, across])
+
+
+@functools.cache
+def _later_in_a_panel() -> Array:
+    """Return the map from values at `NODES` to those at `NODES` from each node to 1."""
+    places, degree = NODES[:, None] + np.outer(1 - NODES, NODES), len(NODES) - 1
+    to_series = np.linalg.inv(chebvander(2 * NODES - 1, degree))
+    return chebvander(2 * places - 1, degree) @ to_series

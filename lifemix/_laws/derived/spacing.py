@@ -4,21 +4,21 @@ Given X(i), it is the (j - i)-th of the n - i residual lives at that age. So its
 its density are each one integral of positive terms, over the log-odds at X(i).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import softplus
 
-from ..._numerics.floats import log_expm1, logistic
+from ..._numerics.floats import EPS, log_expm1, logistic
 from ..._numerics.loops import slices
 from ..._numerics.quadrature import integrate
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array, Random, Real
 from ..law import Costs, Law
-from ..moments import DOUBTFUL_ERROR, power_means, rough_points
+from ..moments import DOUBTFUL_ERROR, PowerMeans, power_means, rough_points
 from ..solved import Solved
 from .compound import log_product
-from .ranked import Rank, Ranked
+from .ranked import Rank, Ranked, RankMesh
 from .residual import time_left
 
 _LOG_SMALLEST_TAIL = -710.0  # the smallest that we vouch for
@@ -274,3 +274,41 @@ def _time_left_at(parent: Law, t: Array, w: Array, density: bool) -> tuple[Real,
         np.where(stalled, log_expm1(hazard), log_odds),
         np.where(stalled, log_density - excess, log_density),
     )
+
+
+def spacing_moments(
+    law: Spacing, orders: Sequence[int], centre: float | None
+) -> PowerMeans | None:
+    """Return moments about `centre`, for a spacing with scalar parameters.
+
+    The result is None if the mesh is too coarse for the step, as it is between neighbours
+    in a huge sample, or if a moment barely exists or the spacing cancels.
+    """
+    exists = np.less(orders, law.tail_indices()[1])
+    powers = np.compress(exists, orders)
+    mesh = RankMesh(law.parent, law.n, np.array([law.i, law.j]), powers.max(initial=0))
+    centre = np.ptp(mesh.typical) if centre is None else centre
+    moments, errors, sizes = sums = np.zeros((3, len(powers)))
+    lost = 0.0
+    for panel, later, weights in mesh.steps(0):
+        deviation = mesh.x[later].ravel() - mesh.x[panel, :, None] - centre
+        missing = np.abs(weights.sum(axis=1) - 1)
+        lost += missing @ mesh.weights[0, panel]
+        for column, power in enumerate(powers):
+            terms = weights * np.abs(deviation) ** int(power)
+            size = np.abs(terms).sum(axis=1)
+            value = (terms * np.sign(deviation) if power % 2 else terms).sum(axis=1)
+            sums[:, column] += (
+                np.array([value, size * missing, size]) @ mesh.weights[0, panel]
+            )
+    # The rounding of the quantiles counts where it is coarser than the spacing's own.
+    coarser = max(np.abs(mesh.typical).max() - 4 * np.ptp(mesh.typical), 0)
+    rounding = 4 * EPS * coarser / sizes ** (1 / powers)
+    errors += sizes * (lost + mesh.beyond + powers * rounding)
+    if not (errors <= (DOUBTFUL_ERROR / 100 + mesh.error) * sizes).all():
+        return None
+    roots, bounds = np.full((2, len(orders), 1), np.inf)
+    roots[exists, 0] = np.sign(moments) * np.abs(moments) ** (1 / powers)
+    bounds[exists, 0] = errors + mesh.error * sizes
+    doubtful = np.array(mesh.error > DOUBTFUL_ERROR)
+    return PowerMeans(np.array([centre]), roots, bounds, doubtful)
