@@ -1,17 +1,22 @@
-"""Moments of a law, or of its order statistics, by quadrature over the log-odds.
+"""Integrals over a law, or over its order statistics, by quadrature over the log-odds.
+
+The scale of a law, its narrow peaks and its gaps all vanish from an integral of g(Q(u))
+over the probability u, where they would defeat one of g(x) f(x) over x.
 
 If U is Beta(a, b), the quantile at U is the a-th smallest of a + b - 1 values, and
 a = b = 1 gives the law itself. The log-odds of U have a smooth density with exponential
 tails, so a power tail of the law turns into a remainder in closed form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logit
 
 from .._numerics.cache import cached
-from .._numerics.floats import EPS
+from .._numerics.floats import EPS, logistic
 from .._numerics.loops import slices
 from .._numerics.quadrature import MAX_PANELS, NODES, integrate
 from .._numerics.roots import bisect
@@ -180,7 +185,7 @@ def check_integrable(law: Law) -> None:
             )
 
 
-def effort(law: Law, doubtful: bool) -> tuple[float, float]:
+def _tolerance_and_panels(law: Law, doubtful: bool) -> tuple[float, float]:
     """Return the tolerance and the most panels for an integral over the quantiles of `law`.
 
     Quantiles that are `doubtful`, or integrals themselves, do not repay a tight tolerance.
@@ -188,6 +193,9 @@ def effort(law: Law, doubtful: bool) -> tuple[float, float]:
     cost = max(law.costs().value, 1)
     tolerance = 1e-4 if doubtful else 1e-13 if cost < _SLOW_COST else 1e-9
     return tolerance, min(max(_REFINEMENT_COST / (cost * len(NODES)), 40), MAX_PANELS)
+
+
+# Moments
 
 
 @dataclass(frozen=True)
@@ -262,7 +270,7 @@ def _power_means(
         signs, logs = terms(u, index)
         return signs * np.exp(logs - peak[:, index]) * width[index] * np.cosh(u)
 
-    tolerance, max_panels = effort(law, scan.doubtful)
+    tolerance, max_panels = _tolerance_and_panels(law, scan.doubtful)
     total, error, _ = integrate(integrand, low, high, tolerance, max_panels=max_panels)
     total = total + np.where(finite, (ends / decay).sum(axis=-1), 0)
     # That remainder is exact for a pure power tail. Compare its rate with the one seen.
@@ -286,3 +294,108 @@ def _power_means(
         np.where(finite[1:], errors, np.nan),
         finite[1:] & ~(errors <= DOUBTFUL_ERROR * natural),
     )
+
+
+# The mean of any function
+
+Integrand = Callable[[Array, Array], Array]  # of quantiles and their log-odds
+_SCAN_POINTS = 128
+_MAX_PANELS_FOR_FUNC = 10_000  # each is 33 calls of a Python function
+# Past these log-odds lies a probability of 1e-13. A function that overflows or fails only
+# out there is extrapolated.
+FAR_LOG_ODDS = 30
+_NEGLIGIBLE_TERM = 1e-20  # against the largest term, or the integral
+_LEAST_DECAY = 1e-9  # per unit of log-odds; anything slower is a rounded 0
+
+
+class Expected(NamedTuple):
+    """The mean of a function g, leaving out where it is not finite."""
+
+    value: Any
+    error: float
+    size: float  # the mean of |g|, against which to judge the error
+    not_finite: float  # the probability of what was left out
+    left_out: Any  # the sum of such values: inf, -inf or NaN
+
+
+def expected(
+    law: Law, function: Integrand, order: int | None = None, even_panels: int = 1
+) -> Expected:
+    """Return the mean of ``function(x, t)``, where x is the quantile at log-odds t.
+
+    The integral is over u, where t = sinh(u). Both tails are followed as far as the
+    quantiles and the function allow, and the rest is summed as a geometric series. If the
+    function grows no faster than a power of known `order`, that may end them sooner.
+    """
+    (low,), (high,) = np.arcsinh(log_odds_limits(law, order))
+    t = np.sinh(np.linspace(low, high, _SCAN_POINTS))
+    # The integral raises again any doubt about the points that it keeps.
+    quantiles = assess(law.from_log_odds, t)
+    values = assess(function, quantiles.value, t).value
+    kept = np.flatnonzero(np.isfinite(values) | (np.abs(t) < FAR_LOG_ODDS))
+    t, x, values = (a[kept[0] : kept[-1] + 1] for a in (t, quantiles.value, values))
+    values = np.where(np.isfinite(values), values, 0)
+    terms = np.abs(values) * log_odds_density(t)
+    # Where the integrand is nothing, only a step beyond the last term that counts is taken.
+    large = terms >= _NEGLIGIBLE_TERM * terms.max()
+    counts = np.flatnonzero(large | (np.abs(t) < FAR_LOG_ODDS))
+    ends = t[np.clip([counts[0] - 1, counts[-1] + 1], 0, len(t) - 1)]
+    seen_not_finite, is_complex = 0.0, False
+
+    def integrand(u: Array, _: Array) -> Array:
+        nonlocal seen_not_finite, is_complex
+        t = np.sinh(u)
+        values = function(law.from_log_odds(t), t)
+        finite = np.isfinite(values)
+        seen_not_finite += values[~finite].sum()
+        is_complex |= np.iscomplexobj(values)
+        values = np.where(finite, values, 0)
+        return (
+            np.array([values.real, values.imag, ~finite])
+            * log_odds_density(t)
+            * np.cosh(u)
+        )
+
+    tolerance, budget = _tolerance_and_panels(law, quantiles.doubtful)
+    budget = min(budget, _MAX_PANELS_FOR_FUNC)
+    # Most of the budget is kept for refinement.
+    shares = np.linspace(0, 1, min(even_panels, int(budget / 4)) + 1)
+    breaks = np.arcsinh(logit(shares))[None]
+    low, high = np.arcsinh(ends)[:, None]
+    total, error, _ = integrate(integrand, low, high, tolerance, breaks, budget)
+    real, imaginary, not_finite = total[:, 0]
+    value = real + 1j * imaginary if is_complex else real
+    size = max(terms @ np.gradient(t), abs(value))
+    value_error = error[:2].sum()
+    for outward in (slice(None, None, -1), slice(None)):
+        rest, rest_error = _remainder(t[outward], x[outward], values[outward], size)
+        value, value_error = value + rest, value_error + rest_error
+    return Expected(value, value_error, size, not_finite, seen_not_finite)
+
+
+def log_odds_density(t: Array) -> Array:
+    """Return the density of the log-odds of any continuous law."""
+    return logistic(t) * logistic(-t)
+
+
+def _remainder(t: Array, x: Array, values: Array, size: float) -> tuple[Any, float]:
+    """Return the integral beyond the last of a scan's points, and its error."""
+    # Beside an end of the support, all the last quantiles may round to one float. What
+    # the function does nearer to the end is unknown, so its last change stands for that.
+    moving = np.flatnonzero((x != x[-1]) | (values != values[-1]))
+    error = 0.0
+    if len(moving) and (last := moving[-1]) < len(x) - 2:
+        outward = np.sign(t[-1]) * t[last]
+        error = abs(values[-1] - values[last]) * logistic(-outward)
+    terms = values[-3:] * log_odds_density(t[-3:])
+    if not abs(terms[-1]) > _NEGLIGIBLE_TERM * size:
+        return 0.0, error
+    earlier, decay = -np.diff(np.log(np.abs(terms))) / np.abs(np.diff(t[-3:]))
+    steady = (np.real(terms / terms[-1]) > 0).all()
+    if not (steady and decay > _LEAST_DECAY):
+        if abs(terms[-1]) < DOUBTFUL_ERROR / 100 * size:
+            return 0.0, error + 10 * abs(terms[-1])
+        return (np.real(terms[-1]) * np.inf if steady else 0.0), np.inf
+    # If the decay is still changing, it goes on doing so for about 1 / decay.
+    drift = abs(decay - earlier) * max(1, 1 / (decay * abs(t[-1] - t[-2])))
+    return terms[-1] / decay, error + abs(terms[-1]) * drift / decay**2

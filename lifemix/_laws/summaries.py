@@ -1,24 +1,33 @@
-"""The summaries of a law: its mean, moments and entropy, and the mean time left at an age.
+"""The summaries of a law: its moments, any expected value, its entropy and its mean time left.
 
 Each has one main route, the adaptive integral over probability. A mean also has quicker
 ones, for many laws or many ages at once, which hand over to it where they do not apply.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import softplus
 
-from .._numerics.floats import TINY, logistic
+from .._numerics.floats import EPS, TINY, logistic
 from .._numerics.loops import BLOCK, slices
 from .._numerics.quadrature import log_integral
 from .._runtime.warnings import assess, warn
-from .._typing import Array
+from .._typing import Array, Real
 from .derived.residual import Residual, for_moments, time_left
 from .derived.spacing import Spacing, spacing_moments
-from .expectation import expected
-from .law import Law, quick_from_log_odds
-from .moments import DOUBTFUL_ERROR, PowerMeans, check_integrable, power_means
+from .law import CANCELLING_SHARE, Costs, Law, quick_from_log_odds
+from .moments import (
+    DOUBTFUL_ERROR,
+    FAR_LOG_ODDS,
+    Integrand,
+    PowerMeans,
+    check_integrable,
+    expected,
+    log_odds_density,
+    power_means,
+)
 from .scaled import unscaled
 from .tables import evaluate
 
@@ -31,6 +40,10 @@ _WORTH_CHAINING = 8  # ages
 _AREA_TOLERANCE = 1e-10  # relative, of the area under the survival between two ages
 # Past this cumulative hazard, its rounding would reach the 12th digit of a survival.
 _MAX_CHAINED_HAZARD = 1e4
+# Panels of equal probability, in which to look for what a function does on a short
+# stretch. Their nodes are at most 1/20 of one apart. The second is for a function that
+# was 0 at every node of the first.
+_EVEN_PANELS = (64, 2048)
 
 
 def _moments(
@@ -65,7 +78,7 @@ def mean(law: Law) -> Array:
         check_integrable(law)
         u = np.linspace(-1, 1, count) * np.arcsinh(farthest / 3)
         t = 3 * np.sinh(u)
-        weights = logistic(t) * logistic(-t) * np.cosh(u)
+        weights = log_odds_density(t) * np.cosh(u)
         for block in slices(len(missing), BLOCK // count):
             column = for_moments(base.take(missing[block, None]))
             flat[missing[block]] = _mean_by_fixed_rule(column, t, weights)
@@ -142,6 +155,126 @@ def _standard_summary(law: Law, count: int) -> list[Array]:
         central = fourth - 4 * shift * third + 6 * shift**2 - 3 * shift**4
         results.append(central / variance**2 - 3)
     return results
+
+
+def expectation(
+    law: Law,
+    func: Callable[[float], Any] | None = None,
+    lb: float | None = None,
+    ub: float | None = None,
+    conditional: bool = False,
+) -> Any:
+    """Return the integral of `func` from `lb` to `ub`, over a law with scalar parameters.
+
+    The arguments are those of ``rv_continuous.expect``, so `func` gets one number at a
+    time. Units that never fail count as ``func(inf)``, unless `ub` is finite.
+    """
+    check_integrable(law)
+    start, stop = -np.inf if lb is None else lb, np.inf if ub is None else ub
+    never = logistic(-law.max_log_odds()) if stop == np.inf else 0.0
+    sign = -1 if start > stop else 1
+    if np.isnan(start) or np.isnan(stop):
+        return np.float64(np.nan)
+    window = _Window(law, *np.clip(np.sort([start, stop]), *law.support()))
+    function = (lambda x, _: x) if func is None else _elementwise(func)
+    if window.empty and not never:
+        if conditional:
+            warn("there is no probability between lb and ub to condition on")
+        return np.float64(np.nan if conditional else 0)
+
+    mean = 0.0
+    at_infinity = function(np.array([np.inf]), np.zeros(1))[0] if never else 0.0
+    if not window.empty and np.isfinite(at_infinity):
+        mean = _converged_mean(window, function)
+    if never:
+        total = window.probability * mean + never * at_infinity
+        return total / (window.probability + never) if conditional else total
+    return mean if conditional else sign * window.probability * mean
+
+
+def _converged_mean(law: Law, function: Integrand) -> Any:
+    """Return the mean of `function`, with a warning unless it has converged."""
+    for panels in _EVEN_PANELS:
+        result = expected(law, function, even_panels=panels)
+        if result.size or result.not_finite:
+            break
+    # An integrable pole may fall on a node, but has no probability.
+    isolated = result.not_finite <= logistic(-FAR_LOG_ODDS)
+    value = result.value if isolated else result.left_out
+    if not np.isfinite(value):
+        warn(
+            "the expectation diverges, or func is not finite where there is probability"
+        )
+    elif not result.error <= DOUBTFUL_ERROR * result.size:
+        warn(
+            f"the expectation did not converge, and may be off by {result.error:.0e} in "
+            f"{result.size:.0e}: it may not exist, or func may have a pole or oscillate "
+            "too fast"
+        )
+    return value
+
+
+def _elementwise(func: Callable[[float], Any]) -> Integrand:
+    """Return a function of arrays, from one that may take only numbers."""
+
+    def at(x: float, t: float) -> Any:
+        try:
+            return func(x)
+        except OverflowError:  # which `math` raises where NumPy gives inf
+            return np.inf
+        except (ArithmeticError, ValueError):
+            if abs(t) < FAR_LOG_ODDS:
+                raise
+            return np.nan
+
+    def function(x: Array, t: Array) -> Array:
+        values = np.array(list(map(at, x.flat, t.flat)))
+        if values.size != x.size:
+            raise ValueError(
+                f"func must return one number, got shape {values.shape[1:]}"
+            )
+        kind = complex if np.iscomplexobj(values) else float
+        return values.astype(kind).reshape(x.shape)
+
+    return function
+
+
+class _Window(Law):
+    """The quantiles of `law`, given that it is finite and between `start` and `stop`.
+
+    Unlike those of `Truncated`, they need be exact only against the window's width, and
+    they stay off its ends, where a function may have a pole.
+    """
+
+    def __init__(self, law: Law, start: float, stop: float) -> None:
+        spent, hazard = law.cumulative_hazard(start), law.hazard_between(start, stop)
+        self.probability = np.exp(-spent) * -np.expm1(-hazard)
+        self._inside = np.nextafter(start, stop), np.nextafter(stop, start)
+        # If the log-odds barely move in the window, those of the time left still do.
+        self._origin = start if 0 < hazard < CANCELLING_SHARE * min(spent, 1) else 0.0
+        self.law = time_left(law, start) if self._origin else law
+        first, last = self.law.log_odds(np.array([start, stop]) - self._origin)
+        self.empty = not (start < stop and (first < last or hazard > 0))
+        self._log_cdf = -softplus(-first), -softplus(-last)
+        self._log_sf = -softplus(first), -softplus(last)
+        # Rounding must not take a quantile to the units that never fail.
+        self._most = self.law.max_log_odds()
+        self._most -= np.nan_to_num(8 * EPS * (1 + abs(self._most)), posinf=0)
+
+    def costs(self) -> Costs:
+        return self.law.costs()
+
+    def from_log_odds(self, t: Real) -> Real:
+        # Each of F and S is a weighted mean of its values at the ends, so neither cancels.
+        weights = -softplus(t), -softplus(-t)
+        log_cdf, log_sf = (
+            np.logaddexp(first + weights[0], last + weights[1])
+            for first, last in (self._log_cdf, self._log_sf)
+        )
+        x = self._origin + self.law.from_log_odds(
+            np.minimum(log_cdf - log_sf, self._most)
+        )
+        return np.clip(x, *self._inside)
 
 
 def entropy(law: Law) -> float:

@@ -16,10 +16,9 @@ from scipy.stats import rv_continuous
 from .._adapters.reading import Native, standard_law
 from .._adapters.scipy_private import METHODS
 from .._adapters.shape_domains import ShapeInfo
-from .._laws.expectation import expectation
 from .._laws.law import Law
 from .._laws.scaled import scaled
-from .._laws.summaries import entropy, raw_moment, summary
+from .._laws.summaries import entropy, expectation, raw_moment, summary
 from .._laws.tables import draw, evaluate
 from .._numerics.floats import quietly
 from .._runtime.checks import float_array, real_array, require
