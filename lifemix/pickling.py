@@ -16,6 +16,7 @@ from . import distributions
 from ._adapters.reading import unpack
 from ._laws.derived import counts
 from ._laws.hazard_law import HazardLaw
+from ._likelihood.fit_spec import Shape
 from ._numerics import floats
 from ._runtime.storage import blank, stored_classes
 from ._runtime.warnings import LifemixWarning
@@ -59,6 +60,7 @@ _STILL_IMPORTABLE: dict[str, dict[str, Any]] = {
         "log_log1p_exp": floats.log_softplus,
     },
     "_core.hazard_law": {"HazardLaw": HazardLaw},
+    "_likelihood.axes": {"Shape": Shape},
     "distributions._counts": {
         kind.__name__: kind for kind in (counts.Count, counts.Geometric, counts.Poisson)
     },

@@ -20,7 +20,7 @@ from .._laws.base.weibull_lomax import LogLogistic, Lomax, Weibull
 from .._laws.law import Law
 from .._laws.scaled import Scaled, scaled
 from .._numerics.floats import quietly
-from .._runtime.checks import float_array, require
+from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import assess
 from .._typing import Dist, Real
 from .continuous import Adapted, AdaptedMixture

@@ -18,11 +18,10 @@ from .._laws.scaled import Scaled
 from .._numerics.loops import BLOCK, slices
 from .._runtime.warnings import assess
 from .._typing import Array, Real
-from .axes import Axis, log_odds_axis, threshold_axis
-from .fit_spec import FitSpec, as_parameter
+from .fit_spec import Axis, FitSpec, as_parameter, log_odds_axis, threshold_axis
 from .likelihood import DataSummary, Likelihood
 from .newton import Maxima, RowFunction, climb
-from .weighted_values import stacked_rows
+from .observations import stacked_rows
 
 _Values: TypeAlias = dict[str, Real]
 # A way to set location and scale is two functions. The first chooses anchors for a data

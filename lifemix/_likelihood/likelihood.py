@@ -17,8 +17,7 @@ from .._numerics.cache import cached_property
 from .._numerics.floats import EPS, log_expm1, trusted
 from .._numerics.loops import BLOCK, slices
 from .._typing import Array, Real
-from .observations import Observations
-from .weighted_values import WeightedValues, at_risk, binned_spans
+from .observations import Observations, WeightedValues, at_risk, binned_spans
 
 # Takes a law and the columns of some rows, and returns what one unit of each row adds.
 Term: TypeAlias = Callable[..., Real]

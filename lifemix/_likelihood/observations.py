@@ -1,21 +1,22 @@
 """Lifetime data: what is known of each unit, and how it came to be seen.
 
-`observe` checks a user's arguments, and `read_column` reads each from the forms in which
-people hold a column of data.
+`observe` checks a user's arguments. `WeightedValues` holds rows with their ties merged,
+which is how a likelihood and a risk set take them.
 """
 
-import datetime
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import stats
 
 from .._adapters.scipy_private import censored_bounds
-from .._runtime.checks import MAX_N, require
+from .._numerics.floats import logistic
+from .._runtime.checks import MAX_N
 from .._runtime.storage import stored_as
-from .._typing import Array
+from .._runtime.user_arrays import read_column, require
+from .._typing import Array, Real
 
 
 @stored_as("Observations")
@@ -168,13 +169,6 @@ def _check_until(data: Observations) -> None:
     require("until", until, until > data.entry, "be after entry")
 
 
-def finite_column(name: str, value: Any) -> Array:
-    """Return one column of data as a new vector of finite floats."""
-    column = read_column(name, value)
-    require(name, column, np.isfinite(column), "be finite")
-    return column
-
-
 def _bounds(data: Any, failed: Any, upper: Any) -> tuple[Array, Array]:
     if upper is not None:
         if failed is not None:
@@ -217,103 +211,114 @@ def _companion(
     return column
 
 
-_DURATIONS = "divide a duration by its unit"
-_DATES = "subtract the start from a date, and divide that duration by its unit"
-_WRITTEN_DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
+# Rows with their ties merged
+
+# The relative rounding that a running sum of up to a million real weights may gather.
+_WEIGHT_ROUNDING = 1e-12
 
 
-def read_column(
-    name: str,
-    value: Any,
-    length: int | None = None,
-    rule: str = "hold numbers",
-    if_missing: str = "",
+@dataclass(frozen=True, eq=False)
+class WeightedValues:
+    """Distinct values in ascending order, one array per column, with their weights."""
+
+    columns: tuple[Array, ...]
+    weights: Array
+
+    @classmethod
+    def of(cls, weights: Array, *columns: Array) -> Self:
+        """Sort rows by their `columns`, merge equal ones, and drop those of no weight."""
+        if not weights.size:
+            return cls(columns, weights)
+        order = np.lexsort(columns[::-1]) if columns[1:] else columns[0].argsort()
+        if np.count_nonzero(weights) < weights.size:
+            order = order[weights[order] > 0]
+        weights, columns = weights[order], tuple([c[order] for c in columns])
+        differs = columns[0][1:] != columns[0][:-1]
+        for column in columns[1:]:
+            differs |= column[1:] != column[:-1]
+        if np.count_nonzero(differs) == differs.size:
+            return cls(columns, weights)
+        (starts,) = np.concatenate([[True], differs]).nonzero()
+        return cls(
+            tuple(column[starts] for column in columns),
+            np.add.reduceat(weights, starts),
+        )
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def values(self) -> Array:
+        return self.columns[0]
+
+    def weight_from(self, x: Array) -> Array:
+        """Return the total weight of the values at or above each `x`."""
+        above = np.zeros(len(self) + 1)
+        self.weights[::-1].cumsum(out=above[1:])
+        return above[len(self) - self.values.searchsorted(x)]
+
+    def binned(self, bins: int) -> "WeightedValues":
+        """Merge neighbours into about `bins` means, most finely in the tails."""
+        if len(self) <= 1.5 * bins:
+            return self
+        starts = _bin_starts(len(self), bins)
+        weights = np.add.reduceat(self.weights, starts)
+        sums = (np.add.reduceat(self.weights * c, starts) for c in self.columns)
+        ends = [0, -1]
+        means = tuple(total / weights for total in sums)
+        for mean, column in zip(means, self.columns, strict=True):
+            mean[ends] = column[ends]  # exactly: a support may end on them
+        return WeightedValues(means, weights)
+
+
+def at_risk(
+    ages: Array, entries: WeightedValues, *exits: WeightedValues, least: Real = 0.0
 ) -> Array:
-    """Return a list, array, series or one-column frame as a new float vector.
+    """Return the size of the risk set at each age: the units with entry < age <= exit.
 
-    `rule` and `if_missing` are the advice for a cell that is no number, or empty.
+    `exits` hold the ages at which units failed or were last seen. `entries` may leave out
+    the units that were seen from the start. A result that is below `least`, or above it
+    only by the rounding of the weights' sums, is `least`.
     """
-    try:
-        array = np.atleast_1d(np.asarray(value))
-    except ValueError:
-        raise ValueError(f"{name} must be one column, got ragged rows") from None
-    if array.ndim == 2 and array.shape[1] == 1:
-        array = array[:, 0]
-    if array.ndim != 1:
-        raise ValueError(f"{name} must be one column, got shape {array.shape}")
-    if length is not None and len(array) != length:
-        raise ValueError(
-            f"{name} must have the same length as data, {length}, got {len(array)}: "
-            f"they differ from position {min(length, len(array))}"
-        )
-    if (kind := array.dtype.kind) in "mMc":
-        advice = {"m": f" ({_DURATIONS})", "M": f" ({_DATES})", "c": ""}[kind]
-        raise TypeError(
-            f"{name} must hold real numbers, got dtype {array.dtype}{advice}"
-        )
-    masked = np.ma.getmaskarray(value).ravel() if np.ma.isMaskedArray(value) else None
-    if kind in "biuf":
-        column = array.astype(float)
-    else:
-        # Read again as objects: one word in a list turns its numbers into text too.
-        cells = np.array(value, dtype=object).ravel()
-        if masked is not None:
-            cells[masked] = None
-        column = _numbers(name, cells, rule)
-    if masked is not None:
-        column[masked] = np.nan
-    if (missing := np.isnan(column)).any():
-        advice = f" ({if_missing})" if if_missing else ""
-        require(name, column, ~missing, f"have no NaN or missing values{advice}")
-    return column
+    remaining = sum(group.weight_from(ages) for group in exits)
+    size = remaining - entries.weight_from(ages) if len(entries) else remaining
+    return np.where(size - least < _WEIGHT_ROUNDING * remaining, least, size)
 
 
-def _numbers(name: str, cells: Array, rule: str) -> Array:
-    """Return objects as floats, with NaN for the missing ones."""
-    column, numerals = np.full(len(cells), np.nan), []
-    for position, cell in enumerate(cells):
-        # pandas' missing values are recognised by name, so as not to import pandas.
-        if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
-            continue
-        if _is_numeral(cell):
-            numerals.append(position)  # one bad cell makes text of a whole column
-        else:
-            column[position] = _number(name, cell, position, rule)
-    if numerals:
-        raise ValueError(
-            f"{name} must {rule}, got the text {cells[numerals[0]]!r} at position "
-            f"{numerals[0]}: convert it, as with astype(float)"
-        )
-    return column
+def stacked_rows(groups: Sequence[WeightedValues | None]) -> WeightedValues:
+    """Return arrays of shape (groups, 1, values), padded with values of no weight."""
+    present = [group for group in groups if group is not None]
+    lengths = np.array([0 if group is None else group.weights.size for group in groups])
+    ends, place = lengths.cumsum()[:, None, None], np.arange(lengths.max())
+    index = ends - lengths[:, None, None] + place
+    real, index = index < ends, np.minimum(index, ends - 1)
+    columns = zip(*[group.columns for group in present], strict=True)
+    return WeightedValues(
+        tuple(np.concatenate(column)[index] for column in columns),
+        np.concatenate([group.weights for group in present])[index] * real,
+    )
 
 
-def _number(name: str, cell: Any, position: int, rule: str) -> float:
-    is_duration = isinstance(cell, datetime.timedelta | np.timedelta64)
-    is_period = type(cell).__name__ == "Period"  # pandas' month or quarter
-    if is_duration or is_period or isinstance(cell, datetime.date | np.datetime64):
-        raise TypeError(
-            f"{name} must hold real numbers, got {cell!r} at position {position} "
-            f"({_DURATIONS if is_duration else _DATES})"
-        )
-    if isinstance(cell, str | bytes | complex) or not hasattr(cell, "__float__"):
-        is_date = isinstance(cell, str) and _WRITTEN_DATE.match(cell)
-        advice = f" ({_DATES})" if is_date else ""
-        raise ValueError(
-            f"{name} must {rule}, got {cell!r} at position {position}{advice}"
-        )
-    try:
-        return float(cell)
-    except OverflowError:
-        raise ValueError(
-            f"{name} must {rule} in the range of floats, unlike position {position}"
-        ) from None
+def binned_spans(spans: WeightedValues, bins: int) -> WeightedValues:
+    """Summarise (stop, start) `spans` by about `bins` that do not overlap.
+
+    Each is weighted by the mean number at risk in it, so the time at risk is kept.
+    """
+    if len(spans) <= 1.5 * bins:
+        return spans
+    stops, starts = (
+        WeightedValues.of(spans.weights, column) for column in spans.columns
+    )
+    knots = np.union1d(stops.values, starts.values)
+    present = at_risk(knots[1:], starts, stops)
+    lengths = np.where(np.isinf(knots[:-1]), 1, np.diff(knots))
+    first = _bin_starts(len(lengths), bins)
+    mean = np.add.reduceat(present * lengths, first) / np.add.reduceat(lengths, first)
+    return WeightedValues.of(mean, np.append(knots[first[1:]], knots[-1]), knots[first])
 
 
-def _is_numeral(cell: Any) -> bool:
-    if not isinstance(cell, str | bytes):
-        return False
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    return True
+def _bin_starts(count: int, bins: int) -> Array:
+    """Return the index at which each bin starts. The two ends have their own."""
+    cuts = count * logistic(np.linspace(-1, 1, bins) * np.log(count))
+    starts = np.concatenate([[0, 1, count - 1], cuts]).astype(int)
+    return np.unique(np.minimum(starts, count - 1))

@@ -13,9 +13,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._typing import Array
-from .axes import Axis, Starts
 from .coordinates import Model, Objective, exploring, stacked
-from .fit_spec import FitSpec, check_data, check_fixed
+from .fit_spec import Axis, FitSpec, Starts, check_data, check_fixed
 from .irregular import (
     at_spikes,
     best,

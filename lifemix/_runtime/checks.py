@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array, Random, Seed, Size
-from .user_arrays import refuse_wrapped
+from .user_arrays import finite_array, float_array, real_array, refuse_wrapped, require
 
 MAX_VALUES = 10**9  # in one array: 8 GB
 MAX_DRAWS = 10**10  # in one job: a few minutes on one core
@@ -27,7 +27,6 @@ MAX_OBSERVATIONS = 10**7  # in one bootstrap resample
 
 _REALS = (int, float, np.integer, np.floating)
 _WORKING_BYTES = 2**25  # that a job needs beside its output, for a few chunks
-_FLOAT64 = np.dtype(float)
 
 # Where Linux lists the control groups of this process, and where it keeps their limits.
 _OWN_GROUPS = Path("/proc/self/cgroup")
@@ -37,53 +36,6 @@ _UNSEEDED = threading.local()
 if hasattr(os, "register_at_fork"):
     # Otherwise a forked child would repeat its parent's draws.
     os.register_at_fork(after_in_child=lambda: vars(_UNSEEDED).clear())
-
-
-def real_array(name: str, value: Any) -> Array:
-    """Return `value` as an array of real numbers, copied only if it must be."""
-    refuse_wrapped(name, value)
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind == "O" and value is not None:
-            array = array.astype(float)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise TypeError(f"{name} must hold real numbers: {error}") from None
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
-    return array
-
-
-def float_array(name: str, value: Any) -> Array:
-    """Return `value` as a float64 array, with NaN for masked entries."""
-    kind = type(value)
-    if kind is np.ndarray and value.dtype is _FLOAT64:
-        return value
-    if kind is float or kind is np.float64:
-        return np.asarray(value)
-    array = real_array(name, value).astype(float, copy=False)
-    if np.ma.is_masked(value):
-        return np.where(np.ma.getmaskarray(value), np.nan, array)
-    return array
-
-
-def require(name: str, values: Any, valid: Any, rule: str) -> None:
-    """Raise "`name` must `rule`" for the first of `values` that is not `valid`."""
-    if valid is True or valid is np.True_:
-        return
-    valid = np.asarray(valid)
-    if np.count_nonzero(valid) == valid.size:  # quicker than ``all`` at any size
-        return
-    values, valid = np.broadcast_arrays(values, valid)
-    index = np.unravel_index(np.argmin(valid), valid.shape)
-    where = f" at position {', '.join(map(str, index))}" if index else ""
-    raise ValueError(f"{name} must {rule}, got {values[index]}{where}")
-
-
-def finite_array(name: str, value: Any) -> Array:
-    """Return `value` as a float64 array with no missing or infinite entry."""
-    array = float_array(name, value)
-    require(name, array, np.isfinite(array), "be finite, not NaN, missing or infinite")
-    return array
 
 
 def number(name: str, value: Any) -> float:

@@ -1,14 +1,18 @@
-"""Numbers that carry a unit or a mask, which ``numpy.asarray`` would drop in silence.
+"""Reading a user's arrays and columns of data as floats, with nothing lost on the way.
 
-Other libraries' types are known by their attributes, so that none has to be imported.
+``numpy.asarray`` would drop a unit or a mask in silence. Other libraries' types are known by
+their attributes, so that none has to be imported.
 """
 
 import datetime
 import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from .._typing import Array
 
 # Exact types, since NumPy's durations derive from its integers.
 _PLAIN_TYPES = frozenset(
@@ -34,6 +38,173 @@ _NESTED_MASK = (
     "masked arrays inside another container, where their masks would be lost: pass one "
     "numpy.ma array, as from np.ma.stack"
 )
+_ADVICE_ON_DURATIONS = "divide a duration by its unit"
+_ADVICE_ON_DATES = (
+    "subtract the start from a date, and divide that duration by its unit"
+)
+_WRITTEN_DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
+_FLOAT64 = np.dtype(float)
+
+
+def require(name: str, values: Any, valid: Any, rule: str) -> None:
+    """Raise "`name` must `rule`" for the first of `values` that is not `valid`."""
+    if valid is True or valid is np.True_:
+        return
+    valid = np.asarray(valid)
+    if np.count_nonzero(valid) == valid.size:  # quicker than ``all`` at any size
+        return
+    values, valid = np.broadcast_arrays(values, valid)
+    index = np.unravel_index(np.argmin(valid), valid.shape)
+    where = f" at position {', '.join(map(str, index))}" if index else ""
+    raise ValueError(f"{name} must {rule}, got {values[index]}{where}")
+
+
+def real_array(name: str, value: Any) -> Array:
+    """Return `value` as an array of real numbers, copied only if it must be."""
+    refuse_wrapped(name, value)
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and value is not None:
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must hold real numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}")
+    return array
+
+
+def float_array(name: str, value: Any) -> Array:
+    """Return `value` as a float64 array, with NaN for masked entries."""
+    kind = type(value)
+    if kind is np.ndarray and value.dtype is _FLOAT64:
+        return value
+    if kind is float or kind is np.float64:
+        return np.asarray(value)
+    array = real_array(name, value).astype(float, copy=False)
+    if np.ma.is_masked(value):
+        return np.where(np.ma.getmaskarray(value), np.nan, array)
+    return array
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """Return `value` as a float64 array with no missing or infinite entry."""
+    array = float_array(name, value)
+    require(name, array, np.isfinite(array), "be finite, not NaN, missing or infinite")
+    return array
+
+
+# Columns of data
+
+
+def finite_column(name: str, value: Any) -> Array:
+    """Return one column of data as a new vector of finite floats."""
+    column = read_column(name, value)
+    require(name, column, np.isfinite(column), "be finite")
+    return column
+
+
+def read_column(
+    name: str,
+    value: Any,
+    length: int | None = None,
+    rule: str = "hold numbers",
+    if_missing: str = "",
+) -> Array:
+    """Return a list, array, series or one-column frame as a new float vector.
+
+    `rule` and `if_missing` are the advice for a cell that is no number, or empty.
+    """
+    try:
+        array = np.atleast_1d(np.asarray(value))
+    except ValueError:
+        raise ValueError(f"{name} must be one column, got ragged rows") from None
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one column, got shape {array.shape}")
+    if length is not None and len(array) != length:
+        raise ValueError(
+            f"{name} must have the same length as data, {length}, got {len(array)}: "
+            f"they differ from position {min(length, len(array))}"
+        )
+    if (kind := array.dtype.kind) in "mMc":
+        advice = {
+            "m": f" ({_ADVICE_ON_DURATIONS})",
+            "M": f" ({_ADVICE_ON_DATES})",
+            "c": "",
+        }[kind]
+        raise TypeError(
+            f"{name} must hold real numbers, got dtype {array.dtype}{advice}"
+        )
+    masked = np.ma.getmaskarray(value).ravel() if np.ma.isMaskedArray(value) else None
+    if kind in "biuf":
+        column = array.astype(float)
+    else:
+        # Read again as objects: one word in a list turns its numbers into text too.
+        cells = np.array(value, dtype=object).ravel()
+        if masked is not None:
+            cells[masked] = None
+        column = _numbers(name, cells, rule)
+    if masked is not None:
+        column[masked] = np.nan
+    if (missing := np.isnan(column)).any():
+        advice = f" ({if_missing})" if if_missing else ""
+        require(name, column, ~missing, f"have no NaN or missing values{advice}")
+    return column
+
+
+def _numbers(name: str, cells: Array, rule: str) -> Array:
+    """Return objects as floats, with NaN for the missing ones."""
+    column, numerals = np.full(len(cells), np.nan), []
+    for position, cell in enumerate(cells):
+        # pandas' missing values are recognised by name, so as not to import pandas.
+        if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+            continue
+        if _is_numeral(cell):
+            numerals.append(position)  # one bad cell makes text of a whole column
+        else:
+            column[position] = _number(name, cell, position, rule)
+    if numerals:
+        raise ValueError(
+            f"{name} must {rule}, got the text {cells[numerals[0]]!r} at position "
+            f"{numerals[0]}: convert it, as with astype(float)"
+        )
+    return column
+
+
+def _number(name: str, cell: Any, position: int, rule: str) -> float:
+    is_duration = isinstance(cell, datetime.timedelta | np.timedelta64)
+    is_period = type(cell).__name__ == "Period"  # pandas' month or quarter
+    if is_duration or is_period or isinstance(cell, datetime.date | np.datetime64):
+        raise TypeError(
+            f"{name} must hold real numbers, got {cell!r} at position {position} "
+            f"({_ADVICE_ON_DURATIONS if is_duration else _ADVICE_ON_DATES})"
+        )
+    if isinstance(cell, str | bytes | complex) or not hasattr(cell, "__float__"):
+        is_date = isinstance(cell, str) and _WRITTEN_DATE.match(cell)
+        advice = f" ({_ADVICE_ON_DATES})" if is_date else ""
+        raise ValueError(
+            f"{name} must {rule}, got {cell!r} at position {position}{advice}"
+        )
+    try:
+        return float(cell)
+    except OverflowError:
+        raise ValueError(
+            f"{name} must {rule} in the range of floats, unlike position {position}"
+        ) from None
+
+
+def _is_numeral(cell: Any) -> bool:
+    if not isinstance(cell, str | bytes):
+        return False
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
+# Units and masks
 
 
 def refuse_wrapped(name: str, value: Any) -> None:

@@ -24,8 +24,8 @@ from .._laws.law import Law
 from .._laws.scaled import Scaled
 from .._laws.summaries import mean_residual
 from .._numerics.floats import quietly
-from .._runtime.checks import finite_array, float_array, require
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_array, float_array, require
 from .._typing import Array, Distribution, FrozenDistribution, Real
 from ._derived import DerivedFamily, check_broadcast
 from ._family import Family

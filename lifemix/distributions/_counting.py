@@ -28,7 +28,8 @@ from .._laws.derived.counts import (
     Poisson,
 )
 from .._numerics.floats import log_expm1
-from .._runtime.checks import float_array, require, whole
+from .._runtime.checks import whole
+from .._runtime.user_arrays import float_array, require
 from .._typing import Array, Dist, Real
 
 # A fit treats shapes at which an unbounded count needs more terms as out of its range.

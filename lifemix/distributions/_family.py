@@ -21,7 +21,7 @@ from .._laws.scaled import scaled
 from .._laws.summaries import entropy, expectation, raw_moment, summary
 from .._laws.tables import draw, evaluate
 from .._numerics.floats import quietly
-from .._runtime.checks import float_array, real_array, require
+from .._runtime.user_arrays import float_array, real_array, require
 from .._typing import Array, Floats, FrozenDistribution, Real
 from ._fit_specs import fit_spec, scipy_fit, starting_values
 from ._frozen import (

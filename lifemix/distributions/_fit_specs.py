@@ -22,9 +22,8 @@ from .._adapters.shape_domains import ShapeInfo, shape_domains
 from .._adapters.sources import Explored
 from .._laws.base.weibull_lomax import AgedWeibull, LogLogistic
 from .._laws.law import Law
-from .._likelihood.axes import Shape
 from .._likelihood.coordinates import exploring
-from .._likelihood.fit_spec import FitSpec
+from .._likelihood.fit_spec import FitSpec, Shape
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
 from .._numerics.floats import log_softplus, quietly

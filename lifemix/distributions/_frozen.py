@@ -11,15 +11,9 @@ from .._adapters.scipy_private import SciPyFrozen, parameters
 from .._laws.law import Law
 from .._laws.tables import draw, evaluate
 from .._numerics.floats import quietly
-from .._runtime.checks import (
-    check_output,
-    float_array,
-    legacy_generator,
-    real_array,
-    require,
-    sample_shape,
-)
+from .._runtime.checks import check_output, legacy_generator, sample_shape
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import float_array, real_array, require
 from .._typing import Array, Dist, Floats, Real, Size
 
 # Exact types, since NumPy's durations derive from its integers.

@@ -9,7 +9,7 @@ from .._adapters.reading import continuous_law
 from .._laws.derived.residual import check_age
 from .._laws.summaries import mean_residual
 from .._numerics.floats import quietly
-from .._runtime.checks import finite_array, float_array, require
+from .._runtime.user_arrays import finite_array, float_array, require
 from .._typing import Distribution, Floats
 from ._frozen import values_at
 

@@ -13,8 +13,8 @@ from .._adapters.shape_domains import ShapeInfo
 from .._laws.base.inverse_gaussian import InverseGaussian
 from .._laws.law import Law
 from .._numerics.floats import quietly
-from .._runtime.checks import finite_array, float_array, require
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_array, float_array, require
 from .._typing import Floats, FrozenDistribution, Real
 from ._family import Family
 from ._witnesses import Witness, Witnesses

@@ -13,8 +13,7 @@ from scipy import stats
 
 from .. import distributions
 from .._likelihood.coordinates import exploring
-from .._likelihood.observations import Observations, observe
-from .._likelihood.weighted_values import WeightedValues
+from .._likelihood.observations import Observations, WeightedValues, observe
 from .._runtime.checks import choice
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as

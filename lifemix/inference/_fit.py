@@ -16,7 +16,8 @@ from .._likelihood.fit_spec import NO_FAILURES, FitSpec, check_fixed
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import FIT_METHODS, maximise
-from .._runtime.checks import choice, number, require
+from .._runtime.checks import choice, number
+from .._runtime.user_arrays import require
 from .._runtime.warnings import warn
 from .._typing import ContinuousFamily, Dist, Lifetimes
 from ..distributions._fit_specs import check_family, fit_spec

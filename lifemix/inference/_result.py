@@ -17,9 +17,9 @@ from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._numerics.cache import cached_property
 from .._numerics.floats import quietly
-from .._runtime.checks import float_array, require
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import assess, warn
 from .._typing import (
     Array,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._likelihood.weighted_values import WeightedValues, at_risk
+from .._likelihood.observations import WeightedValues, at_risk
 from .._typing import Array
 from ._intervals.confidence import Confidence
 from ._turnbull import Rows, just_before, reflected

@@ -13,8 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from .._likelihood.observations import Observations
-from .._likelihood.weighted_values import WeightedValues
+from .._likelihood.observations import Observations, WeightedValues
 from .._numerics.floats import logistic
 from .._runtime.warnings import warn
 from .._typing import Array, Real

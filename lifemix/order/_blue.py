@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .._adapters.reading import single_law
-from .._likelihood.observations import finite_column
 from .._numerics.floats import quietly
 from .._runtime.checks import increasing_ranks, rank_array, whole
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_column
 from .._typing import Array, Distribution, Floats
 from ._moments import OrderMoments, check_all_fail, order_moments, quartiles
 

@@ -19,16 +19,9 @@ from .._laws.scaled import Scaled, scaled, unscaled
 from .._laws.summaries import mean
 from .._numerics.floats import quietly
 from .._numerics.loops import WIDE_BLOCK, slices
-from .._runtime.checks import (
-    check_output,
-    finite_array,
-    float_array,
-    increasing_ranks,
-    rank_array,
-    require,
-    whole,
-)
+from .._runtime.checks import check_output, increasing_ranks, rank_array, whole
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_array, float_array, require
 from .._typing import Array, Dist, Distribution, Floats, FrozenDistribution, Real
 from ..distributions import residual_life
 from ..distributions._derived import DerivedFamily, check_broadcast

@@ -9,15 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._numerics.floats import EPS, quietly
 from .._numerics.loops import slices
-from .._runtime.checks import (
-    MAX_VALUES,
-    float_array,
-    number,
-    rank_array,
-    require,
-    whole,
-)
+from .._runtime.checks import MAX_VALUES, number, rank_array, whole
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import float_array, require
 from .._runtime.workers import CHUNK, ForkSafeLock
 from .._typing import Array, Floats, Real
 

@@ -19,13 +19,13 @@ from .._runtime.checks import (
     choice,
     generator_for_one_call,
     number,
-    require,
     sample_shape,
     whole,
     whole_array,
 )
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import require
 from .._runtime.workers import CHUNK
 from .._typing import Array, Distribution, Seed, Size
 from ._algorithms import Drawn, invert, recursion

@@ -18,13 +18,12 @@ from .._runtime.checks import (
     check_draws,
     check_output,
     choice,
-    float_array,
     generator_for_one_call,
     increasing_ranks,
-    require,
     sample_shape,
     whole,
 )
+from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import warn
 from .._runtime.workers import CHUNK, draw_rows
 from .._typing import Array, Distribution, FloatArray, Sampleable, Seed, Size, Workers

@@ -28,15 +28,13 @@ from .._numerics.parametrised import Parametrised
 from .._runtime.checks import (
     check_draws,
     check_output,
-    finite_array,
     generator_for_one_call,
     increasing_ranks,
-    real_array,
-    require,
     sample_shape,
     whole_array,
 )
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_array, real_array, require
 from .._runtime.workers import CHUNK, draw_rows, each_element
 from .._typing import (
     Array,

@@ -15,7 +15,8 @@ from .._adapters.reading import single_law
 from .._laws.law import Law
 from .._likelihood.observations import Observations
 from .._numerics.floats import quietly
-from .._runtime.checks import fraction, number, require
+from .._runtime.checks import fraction, number
+from .._runtime.user_arrays import require
 from .._typing import Array, Distribution
 from ..inference import FitResult, SurvivalCurve
 from ..inference._nonparametric import empirical_survival

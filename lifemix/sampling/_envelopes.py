@@ -13,7 +13,7 @@ from .._laws.law import Law
 from .._laws.scaled import scaled, unscaled
 from .._numerics.floats import logistic, strictly_above
 from .._numerics.parametrised import Parametrised
-from .._runtime.checks import require
+from .._runtime.user_arrays import require
 from .._typing import Array, Dist, Real
 from ..distributions._conditional import ConditionalFamily
 from ._bounds import LOG_DENSITY_ROUNDING, covered_support

@@ -12,8 +12,9 @@ from .._adapters.naming import keywords, spell
 from .._adapters.reading import continuous_law
 from .._laws.law import Law
 from .._numerics.loops import WIDE_BLOCK, slices
-from .._runtime.checks import MAX_DRAWS, finite_array
+from .._runtime.checks import MAX_DRAWS
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import finite_array
 from .._runtime.workers import ForkSafeLock
 from .._typing import Array, Distribution, Floats, Seed
 from ._bounds import FoundBound, find_bound

@@ -30,10 +30,10 @@ from .._runtime.checks import (
     check_output,
     generator,
     number,
-    require,
     sample_shape,
 )
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import require
 from .._runtime.workers import draw_rows
 from .._typing import (
     Array,

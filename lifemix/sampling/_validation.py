@@ -16,15 +16,14 @@ from .._numerics.floats import quietly
 from .._runtime.checks import (
     MAX_VALUES,
     check_output,
-    float_array,
     fraction,
     generator,
     number,
-    require,
     whole,
 )
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
+from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import assess, warn
 from .._typing import Array, Dist, Distribution, Seed
 from ..distributions._witnesses import witnesses

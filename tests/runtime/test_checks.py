@@ -13,7 +13,8 @@ from scipy import stats
 
 import lifemix
 from lifemix._runtime import checks
-from lifemix._runtime.checks import check_output, float_array
+from lifemix._runtime.checks import check_output
+from lifemix._runtime.user_arrays import float_array
 
 from ..support import assert_close
 

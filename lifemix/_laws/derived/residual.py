@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softplus
 
 from ..._numerics.floats import EPS, TINY, log_expm1, log_expm1_exp
-from ..._runtime.checks import require
+from ..._runtime.user_arrays import require
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array, Real
 from ..base.weibull_lomax import AgedWeibull, Lomax, Weibull

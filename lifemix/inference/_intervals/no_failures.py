@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from ..._likelihood.weighted_values import WeightedValues
+from ..._likelihood.observations import WeightedValues
 from ..._numerics.floats import HUGE
 from ..._numerics.roots import bisect
 from ..._typing import Array

@@ -7,11 +7,10 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..._laws.law import Law
-from ..._likelihood.axes import Transform, transform
 from ..._likelihood.coordinates import Model
-from ..._likelihood.fit_spec import FitSpec
+from ..._likelihood.fit_spec import FitSpec, Transform, transform
 from ..._numerics.floats import quietly
-from ..._runtime.checks import real_array
+from ..._runtime.user_arrays import real_array
 from ..._typing import Array, Dist, Real
 from .divergence import with_divergent_moments
 

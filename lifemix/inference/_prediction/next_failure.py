@@ -20,7 +20,8 @@ from ..._laws.derived.ranked import Rank
 from ..._laws.derived.residual import time_left
 from ..._laws.law import Law
 from ..._numerics.floats import TINY, log_expm1, logistic
-from ..._runtime.checks import number, require, whole
+from ..._runtime.checks import number, whole
+from ..._runtime.user_arrays import require
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array, Real
 from ...distributions._fit_specs import fit_spec

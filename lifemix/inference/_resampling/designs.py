@@ -14,8 +14,7 @@ import numpy as np
 
 from ..._laws.law import Law, all_fail
 from ..._likelihood.likelihood import chance_between
-from ..._likelihood.observations import Observations
-from ..._likelihood.weighted_values import WeightedValues
+from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.floats import TINY
 from ..._numerics.roots import bisect
 from ..._typing import Array

@@ -21,8 +21,7 @@ from ..._adapters.reading import continuous_law
 from ..._laws.law import Law
 from ..._likelihood.likelihood import chance_between
 from ..._likelihood.maximum import Maximum
-from ..._likelihood.observations import Observations
-from ..._likelihood.weighted_values import WeightedValues
+from ..._likelihood.observations import Observations, WeightedValues
 from ..._runtime.printing import Printable, Table
 from ..._runtime.storage import stored_as
 from ..._runtime.warnings import warn
