@@ -10,10 +10,12 @@ import os
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array, Random, Seed, Size
 from .user_arrays import finite_array, float_array, real_array, refuse_wrapped, require
@@ -26,6 +28,7 @@ MAX_SEPARATE_RANKS = 300  # of those rows, how many may be far from each other
 MAX_OBSERVATIONS = 10**7  # in one bootstrap resample
 
 _REALS = (int, float, np.integer, np.floating)
+_SIDES = {"two-sided": (-1, 1), "greater": (-1,), "less": (1,)}
 _WORKING_BYTES = 2**25  # that a job needs beside its output, for a few chunks
 
 # Where Linux lists the control groups of this process, and where it keeps their limits.
@@ -53,6 +56,28 @@ def fraction(name: str, value: Any) -> float:
     result = number(name, value)
     require(name, result, 0 < result < 1, "lie strictly between 0 and 1")
     return result
+
+
+@dataclass(frozen=True)
+class Confidence:
+    """The arguments `confidence_level` and `alternative`, as an interval needs them.
+
+    These are the `sides` to bound, -1 for low and 1 for high, and the `risk` beyond each.
+    """
+
+    sides: tuple[int, ...]
+    risk: float
+
+    @classmethod
+    def of(cls, confidence_level: float, alternative: str) -> Self:
+        level = fraction("confidence_level", confidence_level)
+        sides = _SIDES[choice("alternative", alternative, _SIDES)]
+        return cls(sides, (1 - level) / len(sides))
+
+    @property
+    def z(self) -> float:
+        """The normal quantile of each bound; negative for a level below one half."""
+        return float(-special.ndtri(self.risk))
 
 
 def whole(name: str, value: Any, low: int = 1, high: int = MAX_N) -> int:

@@ -14,6 +14,7 @@ from .._adapters.reading import passes_integers
 from .._likelihood.coordinates import Objective, exploring
 from .._likelihood.fit_spec import NO_FAILURES, FitSpec, check_fixed
 from .._likelihood.likelihood import Likelihood
+from .._likelihood.maximum import standard_errors
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import FIT_METHODS, maximise
 from .._runtime.checks import choice, number
@@ -21,7 +22,6 @@ from .._runtime.user_arrays import require
 from .._runtime.warnings import warn
 from .._typing import ContinuousFamily, Dist, Lifetimes
 from ..distributions._fit_specs import check_family, fit_spec
-from ._intervals.wald import standard_errors
 from ._result import FitResult
 
 

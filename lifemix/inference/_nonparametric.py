@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from .._likelihood.observations import Observations, WeightedValues, at_risk, observe
 from .._numerics.floats import quietly
+from .._runtime.checks import Confidence
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
 from .._runtime.user_arrays import float_array, require
 from .._typing import Array, FloatArray, Floats, Lifetimes
-from ._intervals.confidence import Confidence
 from ._survival_band import Band, first_at_or_below, unseen_ages
 from ._turnbull import Rows, just_before, reflected, turnbull
 

@@ -17,6 +17,7 @@ from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._numerics.cache import cached_property
 from .._numerics.floats import quietly
+from .._runtime.checks import Confidence
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
 from .._runtime.user_arrays import float_array, require
@@ -32,17 +33,15 @@ from .._typing import (
 )
 from ..distributions._fit_specs import fit_spec
 from ._intervals.calibrated import sets_an_end
-from ._intervals.confidence import Confidence
-from ._intervals.divergence import with_divergent_moments
-from ._intervals.methods import interval, survival_band
+from ._intervals.methods import check_shares_fail, interval, survival_band
 from ._intervals.quantities import (
     answer_of,
     parameters,
     quantiles,
     survival,
     users_function,
+    with_divergent_moments,
 )
-from ._intervals.wald import check_shares_fail, wald_parameters
 from ._prediction.forecast import Forecast, forecast_from_fit
 from ._prediction.next_failure import prediction_interval
 from ._resampling.bootstrap import BootstrapOptions
@@ -211,7 +210,6 @@ class FitResult(Printable):
             Confidence.of(confidence_level, alternative),
             method,
             BootstrapOptions(n_resamples, rng, workers, progress),
-            wald_parameters,
         )
         # An estimate that is itself an end must not be moved by the working scale.
         estimates = [self.params[name] for name in free]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._likelihood.observations import WeightedValues, at_risk
+from .._runtime.checks import Confidence
 from .._typing import Array
-from ._intervals.confidence import Confidence
 from ._turnbull import Rows, just_before, reflected
 
 if TYPE_CHECKING:

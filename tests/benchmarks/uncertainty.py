@@ -17,13 +17,13 @@ import numpy as np
 from scipy import stats
 
 import lifemix
+from lifemix._runtime.checks import Confidence
 from lifemix._runtime.warnings import assess
 from lifemix.distributions._fit_specs import fit_spec
-from lifemix.inference._intervals.confidence import Confidence
+from lifemix.inference._intervals.calibrated import signed_roots
 from lifemix.inference._intervals.methods import interval
 from lifemix.inference._intervals.profile import profile_ends
 from lifemix.inference._intervals.quantities import parameters, quantiles
-from lifemix.inference._intervals.signed_roots import signed_roots
 from lifemix.inference._resampling.bootstrap import BootstrapOptions, ParameterDraws
 
 WEIBULL, PARETO = stats.weibull_min(1.5), stats.pareto(2)

@@ -6,16 +6,20 @@ a quadratic model of the likelihood across it, and stop where that model meets t
 cutoff. The steps may leave the region, but only a point inside it is ever returned.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..._likelihood.newton import differentiate
 from ..._typing import Array
-from .region import Region
+
+if TYPE_CHECKING:
+    from .profile import Region
 
 # Takes points of shape (rows, m, axes), and the indices of those rows.
 Functions: TypeAlias = Callable[[Array, Array], Array]
@@ -47,7 +51,7 @@ class Iterates:
     @classmethod
     def at(
         cls, region: Region, functions: Functions, points: Array, rows: Array
-    ) -> "Iterates":
+    ) -> Iterates:
         model, moving = region.model, np.ones(points.shape[1], bool)
         own = differentiate(functions, points, rows, model.low, model.high, moving)
         return cls(points.copy(), *region.derivatives(points), *own)
@@ -58,10 +62,10 @@ class Iterates:
         hessians = np.isfinite(self.slack_hessian) & np.isfinite(self.hessian)
         return hessians.all(axis=(1, 2)) & (np.abs(self.gradient).max(axis=1) > 0)
 
-    def __getitem__(self, rows: Array) -> "Iterates":
+    def __getitem__(self, rows: Array) -> Iterates:
         return Iterates(*(part[rows] for part in vars(self).values()))
 
-    def __setitem__(self, rows: Array, other: "Iterates") -> None:
+    def __setitem__(self, rows: Array, other: Iterates) -> None:
         for name, part in vars(self).items():
             part[rows] = getattr(other, name)
 

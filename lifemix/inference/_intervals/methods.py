@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
+from ..._adapters.reading import continuous_law
+from ..._laws.law import all_fail
 from ..._likelihood.coordinates import exploring
+from ..._likelihood.maximum import coordinate_cov, jacobian
 from ..._numerics.floats import quietly
-from ..._runtime.checks import choice
+from ..._runtime.checks import Confidence, choice
 from ..._runtime.warnings import warn
 from ..._typing import Array
+from ...distributions._fit_specs import fit_spec
 from .._resampling.bootstrap import BootstrapOptions, Refits, corrected_levels
 from .calibrated import Calibration, sets_an_end
-from .confidence import Confidence
 from .no_failures import NoFailures
 from .profile import profile_ends
-from .quantities import Quantities, survival
-from .wald import delta_method
+from .quantities import Quantities, survival, unbounded_scale
 
 if TYPE_CHECKING:
     from .._result import FitResult
@@ -35,9 +36,8 @@ def interval(
     confidence: Confidence,
     method: str,
     options: BootstrapOptions,
-    wald: Callable[[FitResult, Quantities, Confidence], Array] = delta_method,
 ) -> Array:
-    """Return a row of low ends and a row of high ends. `wald` stands for that method."""
+    """Return a row of low ends and a row of high ends."""
     choice("method", method, ("profile", "wald", "bootstrap", "calibrated"))
     if not len(quantities):
         return np.empty((2, 0))
@@ -52,8 +52,10 @@ def interval(
         bounds = Calibration(fit, quantities, confidence, seeded).bounds()
     elif method == "profile":
         bounds = profile_ends(fit._maximum, quantities, sides, confidence.z).values
+    elif method == "wald" and quantities.kind == "parameter":
+        bounds = _wald_parameters(fit, confidence)
     elif method == "wald":
-        bounds = wald(fit, quantities, confidence)
+        bounds = _delta_method(fit, quantities, confidence)
     else:
         fit._warn_if_arbitrary()
         bounds = _percentiles(fit, quantities, confidence, options)
@@ -90,6 +92,61 @@ def survival_band(
         return quantities.restore(NoFailures(fit).bounds(quantities, confidence))
     ends = profile_ends(fit._maximum, quantities, sides, confidence.z, quick=True)
     return quantities.restore(ends.values)
+
+
+# Wald intervals
+
+
+def _delta_method(
+    fit: FitResult, quantities: Quantities, confidence: Confidence
+) -> Array:
+    """Return bounds that are symmetric on the working scale, in a row for each side."""
+    maximum, which = fit._maximum, np.arange(len(quantities))
+
+    def values(points: Array) -> Array:
+        return quantities.table(maximum.model, points[:, 0], which).T
+
+    slopes = jacobian(values, maximum)
+    # In units of its largest slope, no quantity overflows when squared.
+    units = np.abs(slopes).max(axis=1)
+    slopes = slopes / np.where(units > 0, units, 1)[:, None]
+    variances = np.einsum("ki,ij,kj->k", slopes, coordinate_cov(maximum), slopes)
+    centre = values(maximum.point[None, None])[0]
+    return centre + confidence.z * np.outer(
+        confidence.sides, units * np.sqrt(variances)
+    )
+
+
+def _wald_parameters(fit: FitResult, confidence: Confidence) -> Array:
+    """Return bounds that are symmetric in the log or logit of a bounded parameter."""
+    spec, bounds = fit_spec(fit.family), []
+    domains = {"scale": (0, np.inf), **{s.name: s.endpoints for s in spec.shapes}}
+    for name, error in fit.stderr.items():
+        value, scale = np.float64(fit.params[name]), unbounded_scale(spec, name)
+        # Of the log, or logit, of the distance to the ends of the domain.
+        slope = sum(1 / abs(value - end) for end in domains.get(name, ())) or 1.0
+        margins = confidence.z * error * slope * np.array(confidence.sides)
+        ends = scale.backward(scale.forward(value) + margins)
+        bounds.append(unbounded_scale(spec, name, attainable=True).forward(ends))
+    return np.transpose(bounds)
+
+
+@quietly
+def check_shares_fail(fit: FitResult, shares: Array, confidence: Confidence) -> None:
+    """Warn if a quantile may be infinite, which its Wald interval cannot show."""
+    if all_fail(continuous_law(fit.dist)):
+        return
+    for_ever = survival(np.array([np.inf]))
+    upper = _delta_method(fit, for_ever, Confidence((1,), confidence.risk))
+    susceptible = 1 - for_ever.restore(upper).item()
+    if not (shares < susceptible).all():
+        warn(
+            f"a share q = {shares.max():g} may never fail, and a Wald interval cannot "
+            'show that; use method="profile"'
+        )
+
+
+# The bootstrap
 
 
 def _percentiles(

@@ -15,9 +15,9 @@ from scipy.interpolate import PchipInterpolator
 from ..._likelihood.observations import WeightedValues
 from ..._numerics.floats import HUGE
 from ..._numerics.roots import bisect
+from ..._runtime.checks import Confidence
 from ..._typing import Array
 from .._resampling.bootstrap import ParameterDraws
-from .confidence import Confidence
 from .quantities import Quantities
 
 if TYPE_CHECKING:

@@ -18,11 +18,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import special
 
+from ..._runtime.checks import Confidence
 from ..._runtime.warnings import assess
 from ..._typing import Array
-from .._intervals.confidence import Confidence
-from .._intervals.profile import Profile
-from .._intervals.region import Region
+from .._intervals.profile import Profile, Region
 from .._resampling.bootstrap import ParameterDraws, Refits
 
 if TYPE_CHECKING:

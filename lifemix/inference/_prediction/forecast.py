@@ -26,13 +26,12 @@ from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.cache import cached_property
 from ..._numerics.floats import quietly
 from ..._numerics.loops import WIDE_BLOCK, slices
-from ..._runtime.checks import MAX_N, check_output, whole_array
+from ..._runtime.checks import MAX_N, Confidence, check_output, whole_array
 from ..._runtime.printing import Printable, Table
 from ..._runtime.storage import stored_as
 from ..._runtime.user_arrays import finite_array, float_array, require
 from ..._runtime.warnings import assess
 from ..._typing import Array, Distribution, FloatArray, Real
-from .._intervals.confidence import Confidence
 from .._intervals.no_failures import NoFailures, check_calibrated
 from .._resampling.bootstrap import (
     BootstrapOptions,

@@ -20,12 +20,11 @@ from ..._laws.derived.ranked import Rank
 from ..._laws.derived.residual import time_left
 from ..._laws.law import Law
 from ..._numerics.floats import TINY, log_expm1, logistic
-from ..._runtime.checks import number, whole
+from ..._runtime.checks import Confidence, number, whole
 from ..._runtime.user_arrays import require
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array, Real
 from ...distributions._fit_specs import fit_spec
-from .._intervals.confidence import Confidence
 from .._intervals.no_failures import NoFailures, check_calibrated
 from .._intervals.quantities import earliest_age
 from .._resampling.bootstrap import BootstrapOptions, Refits
