@@ -19,7 +19,7 @@ from .._runtime.checks import fraction, number
 from .._runtime.user_arrays import require
 from .._typing import Array, Distribution
 from ..inference import FitResult, SurvivalCurve
-from ..inference._nonparametric import empirical_survival
+from ..inference._estimators import empirical_survival
 from ._canvas import (
     AxisRange,
     Layer,

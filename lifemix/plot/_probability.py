@@ -16,7 +16,7 @@ from .._numerics.floats import quietly
 from .._runtime.checks import choice
 from .._typing import Array, Dist
 from ..inference import FitResult
-from ..inference._nonparametric import ProductLimit, empirical_survival
+from ..inference._estimators import ProductLimit, empirical_survival
 from ._canvas import AxisRange, Layer, label_axes, literal, panels
 from ._fit import FitView, band_label, fit_label
 

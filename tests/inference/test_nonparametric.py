@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from lifemix import LifemixWarning, nonparametric
-from lifemix.inference import _turnbull
+from lifemix.inference import _estimators
 
 from ..support import assert_close, assert_rate, dataset
 
@@ -121,7 +121,7 @@ def test_a_hundred_thousand_brackets_converge():
 
 
 def test_an_unfinished_iteration_warns(monkeypatch):
-    monkeypatch.setattr(_turnbull, "_MAX_SWEEPS", 2)
+    monkeypatch.setattr(_estimators, "_MAX_SWEEPS", 2)
     lower, upper = inspected(np.random.default_rng(1), 200)
     with pytest.warns(LifemixWarning, match="did not converge"):
         nonparametric(lower, upper=upper)

@@ -18,7 +18,7 @@ from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.floats import TINY
 from ..._numerics.roots import bisect
 from ..._typing import Array
-from .._nonparametric import product_limit
+from .._estimators import product_limit
 
 # Takes lifetimes, and returns the bounds that would be recorded for them.
 Inspections: TypeAlias = Callable[[Array, np.random.Generator], tuple[Array, Array]]

@@ -27,10 +27,9 @@ from ..._runtime.storage import stored_as
 from ..._runtime.warnings import warn
 from ..._typing import Array
 from ...distributions._fit_specs import fit_spec
+from .._estimators import Rows, empirical_survival
 from .._intervals.quantities import earliest_age
-from .._nonparametric import empirical_survival
-from .._survival_band import collapse_note
-from .._turnbull import Rows
+from .._nonparametric import collapse_note
 from .bootstrap import BootstrapOptions, Refitter, bootstrap, check_resamplable
 
 if TYPE_CHECKING:

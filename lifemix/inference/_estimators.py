@@ -1,10 +1,13 @@
-"""Turnbull's estimate of survival from bracketed failures, under left truncation.
+"""The estimators of the data's own curve.
 
-The unknowns are the hazards accumulated in the cells where failures can lie. The
-log-likelihood is concave in them, with truncation too, so a point that meets the
-conditions for a maximum is the maximum. Steps of EM, which move slow trends, alternate
-with steps of the iterative convex minorant, which empty cells: the hybrid of Wellner and
-Zhan.
+It is Kaplan and Meier's for exact failures, and Turnbull's if any is only bracketed. Under
+right truncation it is the same, made with time running backwards.
+
+The unknowns of Turnbull's estimate are the hazards accumulated in the cells where failures
+can lie. The log-likelihood is concave in them, with left truncation too, so a point that
+meets the conditions for a maximum is the maximum. Steps of EM, which move slow trends,
+alternate with steps of the iterative convex minorant, which empty cells: the hybrid of
+Wellner and Zhan.
 """
 
 from dataclasses import dataclass
@@ -13,8 +16,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from .._likelihood.observations import Observations, WeightedValues
-from .._numerics.floats import logistic
+from .._likelihood.observations import Observations, WeightedValues, at_risk
+from .._numerics.floats import logistic, quietly
 from .._runtime.warnings import warn
 from .._typing import Array, Real
 
@@ -77,6 +80,87 @@ def just_before(age: Real) -> Array:
 def reflected(bound: Array) -> Array:
     """Reverse time at a bound, so that a bracket is still open below and closed above."""
     return np.where(np.isinf(bound), -bound, just_before(-bound))
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """Survival that falls to `survival` somewhere between `starts` and `times`.
+
+    The two are equal for exact failures. It is conditional on a failure between the first
+    entry and the last age at which one could be seen.
+    """
+
+    method: str
+    starts: Array
+    times: Array
+    survival: Array
+    stderr: Array
+
+
+@dataclass(frozen=True)
+class ProductLimit(Staircase):
+    """Kaplan and Meier's staircase, with the counts behind each step."""
+
+    at_risk: Array
+    events: Array
+
+
+@quietly
+def empirical_survival(data: Observations) -> Staircase:
+    """Return Kaplan and Meier's estimate or, if any failure is bracketed, Turnbull's."""
+    rows = Rows.of(data)
+    exact, survived = rows.lower == just_before(rows.upper), rows.upper == np.inf
+    bracketed = not (exact | survived).all()
+    if (rows.until < rows.upper.max()).any():
+        method = "Turnbull" if bracketed else "Lynden-Bell"
+        starts, times, survival, stderr = _in_reverse(rows)
+    elif bracketed:
+        method = "Turnbull"
+        starts, times, survival, stderr = turnbull(rows)
+    else:
+        return product_limit(
+            WeightedValues.of(rows.counts[exact], rows.upper[exact]),
+            WeightedValues.of(rows.counts[survived], rows.lower[survived]),
+            WeightedValues.of(rows.counts, rows.entry),
+        )
+    starts = np.where(starts == just_before(times), times, starts)
+    return Staircase(method, starts, times, survival, stderr)
+
+
+def product_limit(
+    failures: WeightedValues, survivors: WeightedValues, entries: WeightedValues
+) -> ProductLimit:
+    """Return Kaplan and Meier's estimate, with Greenwood's standard errors."""
+    times, events = failures.values, failures.weights
+    sizes = at_risk(times, entries, failures, survivors, least=events)
+    outlived = sizes - events
+    survival = np.cumprod(outlived / sizes)
+    variance = np.cumsum(events / sizes / np.where(outlived > 0, outlived, np.inf))
+    stderr = survival * np.sqrt(variance)
+    return ProductLimit("Kaplan-Meier", times, times, survival, stderr, sizes, events)
+
+
+def _in_reverse(rows: Rows) -> tuple[Array, Array, Array, Array]:
+    """Estimate under right truncation, which is left truncation when time runs back."""
+    if (rows.entry > rows.lower.min()).any():
+        raise ValueError(
+            "the data's own curve needs one entry for all units, or one until: with "
+            "both varying, the estimate need not be unique; fit a family instead"
+        )
+    backwards = rows.reversed()
+    starts, times, failed, stderr = turnbull(backwards)
+    if len(failed) == 0 or failed[-1] > 0:
+        # What is left over failed at some time before the earliest upper bound.
+        starts = np.append(starts, backwards.lower.max())
+        times = np.append(times, np.inf)
+    before = slice(len(starts) - 1)
+    survival, stderr = np.append(0, 1 - failed[before]), np.append(0, stderr[before])
+    starts, times = reflected(times), reflected(starts)
+    order = np.flatnonzero(times < np.inf)[::-1]
+    return starts[order], times[order], survival[order], stderr[order]
+
+
+# Turnbull's estimate
 
 
 @dataclass(frozen=True)
