@@ -220,7 +220,22 @@ _USUAL_COSTS = Costs()
 
 def all_fail(law: Law) -> bool:
     """Tell whether every unit fails in the end, under each of the laws in `law`."""
-    return not np.count_nonzero(law.max_log_odds() < np.inf)
+    defective = law.max_log_odds() < np.inf
+    return not (defective if type(defective) is bool else np.count_nonzero(defective))
+
+
+def share_ever_failing(law: Law) -> Real:
+    """Return the share of units that fail in the end."""
+    return logistic(law.max_log_odds())
+
+
+def chance_between(law: Law, start: Real, stop: Real) -> Real:
+    """Return the chance that a unit which is working at `start` fails by `stop`.
+
+    It keeps its digits in a narrow window, and far into either tail. It is 0 if `stop` is
+    not after `start`, and may be NaN under a law that lets no unit reach `start`.
+    """
+    return -np.expm1(-np.maximum(law.hazard_between(start, stop), 0))
 
 
 def quick_from_log_odds(law: Law, t: Real) -> Real:

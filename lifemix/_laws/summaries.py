@@ -17,7 +17,7 @@ from .._runtime.warnings import assess, warn
 from .._typing import Array, Real
 from .derived.residual import Residual, for_moments, time_left
 from .derived.spacing import Spacing, spacing_moments
-from .law import CANCELLING_SHARE, Costs, Law, quick_from_log_odds
+from .law import CANCELLING_SHARE, Costs, Law, all_fail, quick_from_log_odds
 from .moments import (
     DOUBTFUL_ERROR,
     FAR_LOG_ODDS,
@@ -280,7 +280,7 @@ class _Window(Law):
 def entropy(law: Law) -> float:
     """Return the differential entropy of a law with scalar parameters."""
     base, _, scale = unscaled(law)
-    if base.max_log_odds() < np.inf:
+    if not all_fail(base):
         warn("a law in which some units never fail has no differential entropy")
         return np.nan
     check_integrable(law)

@@ -13,7 +13,7 @@ from typing import ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._laws.law import Law
+from .._laws.law import Law, all_fail
 from .._laws.scaled import Scaled
 from .._numerics.loops import BLOCK, slices
 from .._runtime.warnings import assess
@@ -238,10 +238,9 @@ def _quantile(law: Law, log_odds: Real) -> Real:
     If some units never fail, the log-odds have a ceiling. They are then bent smoothly to
     stay under it, so that every coordinate gives a finite point.
     """
-    max_log_odds = law.max_log_odds()
-    if isinstance(max_log_odds, float) and max_log_odds == np.inf:
-        return law.from_log_odds(log_odds)
-    return law.from_log_odds(-np.logaddexp(-log_odds, -max_log_odds))
+    if not all_fail(law):
+        log_odds = -np.logaddexp(-log_odds, -law.max_log_odds())
+    return law.from_log_odds(log_odds)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import Self, TypeAlias
 import numpy as np
 from scipy.special import softplus
 
-from .._laws.law import CANCELLING_SHARE, Law
+from .._laws.law import CANCELLING_SHARE, Law, chance_between
 from .._numerics.cache import cached_property
 from .._numerics.floats import EPS, log_expm1, trusted
 from .._numerics.loops import BLOCK, slices
@@ -164,15 +164,6 @@ def _truncated_terms(data: Observations) -> dict[Term, WeightedValues]:
         _fails_next: _rows(data, bracketed, upper, lower),
         _is_seen: _rows(data, np.isfinite(data.until), data.until, data.entry),
     }
-
-
-def chance_between(law: Law, start: Real, stop: Real) -> Real:
-    """Return the chance that a unit which is working at `start` fails by `stop`.
-
-    It keeps its digits in a narrow window, and far into either tail. It is 0 if `stop` is
-    not after `start`, and may be NaN under a law that lets no unit reach `start`.
-    """
-    return -np.expm1(-np.maximum(law.hazard_between(start, stop), 0))
 
 
 # The terms: the log of the probability, or of the density, that a unit ...

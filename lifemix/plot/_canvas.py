@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 
 from .._adapters.naming import spell
-from .._laws.law import Law
-from .._numerics.floats import logistic
+from .._laws.law import Law, share_ever_failing
 from .._typing import Array, Dist
 
 # An axis is logarithmic once a law's quartiles would span less than this of a linear one.
@@ -87,11 +86,6 @@ def legend_texts(ax: Axes) -> list[str]:
     """Return the texts that are in the legend of `ax`."""
     box = ax.get_legend()
     return [text.get_text() for text in box.get_texts()] if box else []
-
-
-def share_ever_failing(law: Law) -> float:
-    """Return the share of units that fail at all."""
-    return float(logistic(np.float64(law.max_log_odds())))
 
 
 def label_axes(ax: Axes, xlabel: str, ylabel: str) -> None:

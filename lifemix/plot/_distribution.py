@@ -9,17 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._adapters.reading import single_law
+from .._laws.law import share_ever_failing
 from .._numerics.floats import quietly
 from .._typing import Array, Distribution
-from ._canvas import (
-    AxisRange,
-    describe,
-    keep_earlier_range,
-    label_axes,
-    legend,
-    panels,
-    share_ever_failing,
-)
+from ._canvas import AxisRange, describe, keep_earlier_range, label_axes, legend, panels
 
 _PANELS = {"pdf": "Density", "sf": "Survival probability", "hazard": "Hazard rate"}
 _TAIL_SHARE = 0.005  # of the failures on each side, which do not set a panel's height

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._adapters.reading import single_law
-from .._laws.law import Law
+from .._laws.law import Law, share_ever_failing
 from .._numerics.floats import quietly
 from .._typing import Array
 from ..sampling import SamplerValidation
@@ -21,7 +21,6 @@ from ._canvas import (
     panels,
     plain_log_ticks,
     require_result,
-    share_ever_failing,
 )
 
 _Samples = dict[str, Array]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.law import Foreign, Law
+from .._laws.law import Foreign, Law, share_ever_failing
 from .._laws.tables import evaluate
 from .._numerics.floats import EPS, logistic
 from .._numerics.parametrised import Parametrised
@@ -150,7 +150,7 @@ class _Ratio(Parametrised):
 
     def quantiles(self, log_odds: Array) -> Array:
         """Return quantiles of the units that fail."""
-        failing = logistic(self.law.max_log_odds())
+        failing = share_ever_failing(self.law)
         return evaluate(self.law, "ppf", failing * logistic(log_odds))
 
     def _supremum(self, grid: Array, reach: float) -> _Supremum:

@@ -17,7 +17,7 @@ from scipy import special, stats
 from .._adapters.reading import Native, continuous_law, kernels, standard_law, unpack
 from .._adapters.scipy_private import METHODS, defines
 from .._adapters.sources import Classic, NewStyle
-from .._laws.law import Law
+from .._laws.law import Law, all_fail, share_ever_failing
 from .._laws.scaled import unscaled
 from .._laws.tables import evaluate
 from .._numerics.floats import HUGE, TINY, logistic
@@ -80,7 +80,7 @@ class SampleTests:
 
     def __init__(self, law: Law, samples: Mapping[str, Array]) -> None:
         self.samples, self._cdf = samples, partial(evaluate, law, "cdf")
-        self._all_fail = law.max_log_odds() == np.inf
+        self._all_fail = all_fail(law)
         ties = [np.empty(0) if self._all_fail else np.array([np.inf])]
         for sample in filter(_is_testable, samples.values()):
             x, counts = np.unique(sample, return_counts=True)
@@ -88,7 +88,7 @@ class SampleTests:
         self._ties = np.unique(np.concatenate(ties))
         # The search strays into the far tails, where a doubt cannot move its result.
         self._lowest, self._highest = assess(self._rounding_ranges, self._ties).value
-        self._finite_share = float(logistic(law.max_log_odds()))
+        self._finite_share = float(share_ever_failing(law))
         if not self._all_fail and self._lowest[-1] > HUGE:
             # A life that overflows cannot be told from a unit that never fails.
             before_overflow = self._cdf(self._lowest[-1:])[0]
@@ -227,10 +227,8 @@ def _checked_points(law: Law) -> tuple[Array, Array, Array]:
     """Return the points at which to compare formulas, the cdf there, and their room."""
     q = logistic(_CHECKED_LOG_ODDS)
     change = _ROOM_IN_PROBABILITY * np.minimum(q, 1 - q)
-    failing = logistic(law.max_log_odds())
-    left, x, right = evaluate(
-        law, "ppf", np.array([q - change, q, q + change]) * failing
-    )
+    shares = np.array([q - change, q, q + change]) * share_ever_failing(law)
+    left, x, right = evaluate(law, "ppf", shares)
     room = np.minimum(x - left, right - x)
     # Near the ends of the floats' range, right formulas overflow on the way.
     _, loc, scale = unscaled(law)

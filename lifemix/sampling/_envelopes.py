@@ -9,7 +9,7 @@ from .._laws.base.inverse_gaussian import InverseGaussian
 from .._laws.base.weibull_lomax import AgedWeibull, Lomax
 from .._laws.derived.compound import Extreme
 from .._laws.derived.residual import Truncated
-from .._laws.law import Law
+from .._laws.law import Law, all_fail
 from .._laws.scaled import scaled, unscaled
 from .._numerics.floats import logistic, strictly_above
 from .._numerics.parametrised import Parametrised
@@ -188,7 +188,7 @@ class _FromGiven(Envelope):
     def __init__(self, law: Law, proposal: Law, bound: Real) -> None:
         self.law, self.proposal, self.bound = law, proposal, bound
         self.never_fail = logistic(-law.max_log_odds())
-        self.all_fail = not np.any(self.never_fail)
+        self.all_fail = all_fail(law)
         low, high = proposal.support()
         self.first, self.last = np.nextafter(low, np.inf), np.nextafter(high, -np.inf)
 

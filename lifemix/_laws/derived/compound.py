@@ -11,7 +11,7 @@ from scipy.special import softplus
 from ..._numerics.floats import logistic, trusted
 from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._typing import Array, Random, Real
-from ..law import Costs, Law
+from ..law import Costs, Law, all_fail
 from .counts import ONLY_FEWEST_SURVIVE, Count
 
 # `Count.survival` magnifies rounding by the mean count, so up to here it loses one digit.
@@ -41,10 +41,9 @@ class Extreme(Law):
         return (left, right * fewest) if self._sign > 0 else (left * fewest, right)
 
     def max_log_odds(self) -> Real:
-        max_log_odds = self.target.max_log_odds()
-        if isinstance(max_log_odds, float) and max_log_odds == np.inf:
-            return max_log_odds
-        return self._sign * self.count.log_odds(self._sign * max_log_odds)
+        if all_fail(self.target):
+            return np.inf
+        return self._sign * self.count.log_odds(self._sign * self.target.max_log_odds())
 
     def log_odds(self, x: Real) -> Real:
         return self._sign * self.count.log_odds(self._sign * self.target.log_odds(x))

@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._adapters.reading import continuous_law, single_law
-from ..._laws.law import Law
-from ..._likelihood.likelihood import chance_between
+from ..._laws.derived.residual import check_age
+from ..._laws.law import Law, chance_between
 from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.cache import cached_property
 from ..._numerics.floats import quietly
@@ -41,9 +41,14 @@ from .._resampling.bootstrap import (
 )
 from .allowed_laws import allowed_laws
 from .failure_count import MAX_VARIANCE, Moments, failure_count
-from .next_failure import check_survivable, is_of_lifetimes
+from .next_failure import is_of_lifetimes
+
+if TYPE_CHECKING:
+    from .._result import FitResult
 
 _BINS = 512  # ages that stand in for a larger fleet's, under each of many laws
+# A probability that is a smaller share of the risk than this cannot move a bound.
+_NEGLIGIBLE_SHARE_OF_RISK = 1e-16
 
 
 @dataclass(frozen=True)
@@ -127,13 +132,6 @@ class Fleet:
         # NaN comes from a law under which the unit could not be working, or could not fail
         # by `until`. It is then taken to fail at once.
         return np.where(np.isnan(chances), stops > starts, chances)
-
-
-if TYPE_CHECKING:
-    from .._result import FitResult
-
-# A probability that is a smaller share of the risk than this cannot move a bound.
-_NEGLIGIBLE_SHARE_OF_RISK = 1e-16
 
 
 @stored_as("Forecast")
@@ -327,7 +325,7 @@ def _forecast(
     check_output(shape, "ask for fewer horizons, or group the ages")
     chances, bounds = np.zeros(shape), np.repeat([[0], [units]], horizons.size, axis=1)
     if law is not None:
-        check_survivable(law, "ages", fleet.starts)
+        check_age(law, fleet.starts, "ages")
         for row, time in zip(chances, horizons.flat, strict=True):
             row[:] = fleet.chances(law, time)
 

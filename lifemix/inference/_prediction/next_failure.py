@@ -17,7 +17,7 @@ from scipy.special import logit, softplus
 
 from ..._adapters.reading import continuous_law
 from ..._laws.derived.ranked import Rank
-from ..._laws.derived.residual import time_left
+from ..._laws.derived.residual import check_age, time_left
 from ..._laws.law import Law
 from ..._numerics.floats import TINY, log_expm1, logistic
 from ..._runtime.checks import Confidence, number, whole
@@ -55,7 +55,7 @@ def prediction_interval(
     if is_of_lifetimes(fit):
         require("age", age, age >= 0, "not be negative")
     if fit.data.n_failures:
-        check_survivable(continuous_law(fit.dist), "age", age)
+        check_age(continuous_law(fit.dist), age)
     check_calibrated(fit, calibrate)
     fit._warn_if_arbitrary()
     ends = _bounds(fit, _Failure(n, rank, age), confidence, calibrate, options)
@@ -66,12 +66,6 @@ def prediction_interval(
 def is_of_lifetimes(fit: FitResult) -> bool:
     """Tell whether no law that could have been fitted has failures before age 0."""
     return earliest_age(fit_spec(fit.family), fit.fixed) >= 0
-
-
-def check_survivable(law: Law, name: str, age: Real) -> None:
-    """Refuse an age that no unit survives to."""
-    spent = law.cumulative_hazard(age)
-    require(name, age, spent < np.inf, "be one that some units survive to")
 
 
 class _Failure:

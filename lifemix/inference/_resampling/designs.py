@@ -12,8 +12,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from ..._laws.law import Law, all_fail
-from ..._likelihood.likelihood import chance_between
+from ..._laws.law import Law, all_fail, chance_between
 from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.floats import TINY
 from ..._numerics.roots import bisect
@@ -254,7 +253,11 @@ class _ObservationWindows:
         self.last = np.where(never, data.time[data.counts > 0].max(), self.until)
 
     def chance(self, end: Array) -> Array:
-        """Return each row's chance of failing between its entry and `end`."""
+        """Return each row's chance of failing between its entry and `end`.
+
+        Unlike `chance_between`, it reuses the hazard at entry, from which the lifetimes
+        are drawn too. That spares every resample an evaluation of the law.
+        """
         return -np.expm1(-np.fmax(self.law.cumulative_hazard(end) - self.spent, 0))
 
     def record(

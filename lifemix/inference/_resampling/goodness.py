@@ -18,8 +18,7 @@ import numpy as np
 from scipy import special
 
 from ..._adapters.reading import continuous_law
-from ..._laws.law import Law
-from ..._likelihood.likelihood import chance_between
+from ..._laws.law import Law, chance_between
 from ..._likelihood.maximum import Maximum
 from ..._likelihood.observations import Observations, WeightedValues
 from ..._runtime.printing import Printable, Table
