@@ -354,7 +354,7 @@ def check_fixed(spec: FitSpec, fixed: Mapping[str, float]) -> None:
 
 def _check_start(spec: FitSpec, data: Observations, fixed: Mapping[str, float]) -> None:
     """Check the data against a support that starts at the fixed loc."""
-    loc, unused = fixed["loc"], data.counts == 0
+    loc, unused = fixed["loc"], ~data.counted
     rule = f"not be below loc = {loc:g}" if loc else "not be negative"
     # A survivor below a threshold is harmless: it contributes nothing.
     require("data", data.upper, (data.upper >= loc) | unused, rule)

@@ -65,13 +65,13 @@ class Likelihood:
         entries, left, intervals = _NONE, _NONE, _NO_PAIRS
         if np.count_nonzero(bracketed := ~(exact | survived)):
             lower = np.maximum(data.lower, data.entry)
-            left = _rows(data, bracketed & np.isinf(lower), data.upper)
-            intervals = _rows(data, bracketed & np.isfinite(lower), data.upper, lower)
+            left = data.merged(bracketed & np.isinf(lower), data.upper)
+            intervals = data.merged(bracketed & np.isfinite(lower), data.upper, lower)
         exposed = data.lower > data.entry
         if np.count_nonzero(entered := np.isfinite(data.entry)):
-            entries = _rows(data, entered & (exposed | ~survived), data.entry)
-        failures = _rows(data, exact, data.lower)
-        survivors = _rows(data, survived & exposed, data.lower)
+            entries = data.merged(entered & (exposed | ~survived), data.entry)
+        failures = data.merged(exact, data.lower)
+        survivors = data.merged(survived & exposed, data.lower)
         if entries.weights.size or np.count_nonzero(np.isfinite(data.until)):
             terms = _truncated_terms(data)
         else:
@@ -149,20 +149,16 @@ class Likelihood:
         return np.where(np.isfinite(total), total, -np.inf)
 
 
-def _rows(data: Observations, mask: Array, *columns: Array) -> WeightedValues:
-    return WeightedValues.of(data.counts[mask], *[column[mask] for column in columns])
-
-
 def _truncated_terms(data: Observations) -> dict[Term, WeightedValues]:
     """Follow each unit from its entry, so that no term holds the hazard before it."""
     lower = np.maximum(data.lower, data.entry)
     upper = np.minimum(data.upper, data.until)
     bracketed = ~data.exact & np.isfinite(upper)
     return {
-        _hazard_at: _rows(data, data.exact, data.lower),
-        _lasts: _rows(data, lower > data.entry, lower, data.entry),
-        _fails_next: _rows(data, bracketed, upper, lower),
-        _is_seen: _rows(data, np.isfinite(data.until), data.until, data.entry),
+        _hazard_at: data.merged(data.exact, data.lower),
+        _lasts: data.merged(lower > data.entry, lower, data.entry),
+        _fails_next: data.merged(bracketed, upper, lower),
+        _is_seen: data.merged(np.isfinite(data.until), data.until, data.entry),
     }
 
 
@@ -275,7 +271,7 @@ def spacings(data: Observations) -> Observations:
             "method='spacings' needs the same entry and until for every unit, since "
             "spacings are those of one law"
         )
-    failures = WeightedValues.of(data.counts[data.exact], data.lower[data.exact])
+    failures = data.exact_failures
     times, survived = failures.values, data.survived & used
     # A failure at the very end of the window leaves no gap there either.
     gaps = np.ones(len(times) + 1)

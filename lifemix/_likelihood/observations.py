@@ -45,6 +45,11 @@ class Observations:
         self.__post_init__()
 
     @property
+    def counted(self) -> Array:
+        """Marks the rows that stand for at least some part of a unit."""
+        return self.counts > 0
+
+    @property
     def exact(self) -> Array:
         return self.lower == self.upper
 
@@ -86,12 +91,21 @@ class Observations:
     def informative(self) -> Array:
         """Marks the rows that count: all but survivors that were never at risk."""
         start = np.maximum(self.entry, 0) if self.are_lifetimes else self.entry
-        return (self.counts > 0) & ~(self.survived & (self.lower <= start))
+        return self.counted & ~(self.survived & (self.lower <= start))
 
     @property
     def effective_size(self) -> float:
         """The n of the information criteria."""
         return float(self.counts[self.informative].sum())
+
+    @property
+    def exact_failures(self) -> "WeightedValues":
+        """The distinct ages at which units are known to have failed."""
+        return self.merged(self.exact, self.lower)
+
+    def merged(self, rows: Array, *columns: Array) -> "WeightedValues":
+        """Return the `rows` that a mask marks in these `columns`, with ties merged."""
+        return WeightedValues.of(self.counts[rows], *[c[rows] for c in columns])
 
 
 def observe(

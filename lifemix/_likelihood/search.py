@@ -142,9 +142,9 @@ def _best_clear_of_threshold(objective: Objective, scanned: Array) -> Array:
 
 def _best_without_spikes(objective: Objective, data: Observations) -> Array:
     """Return the best point when the extreme failures, which make spikes, are censored."""
-    times = data.lower[data.exact & (data.counts > 0)]
-    first = data.exact & (data.lower == times.min()) & (data.entry < data.lower)
-    last = data.exact & (data.lower == times.max()) & (data.until > data.lower)
+    times = data.exact_failures.values
+    first = data.exact & (data.lower == times[0]) & (data.entry < data.lower)
+    last = data.exact & (data.lower == times[-1]) & (data.until > data.lower)
     censored = replace(
         data,
         lower=np.where(first, -np.inf, data.lower),

@@ -13,7 +13,7 @@ from scipy import stats
 
 from .. import distributions
 from .._likelihood.coordinates import exploring
-from .._likelihood.observations import Observations, WeightedValues, observe
+from .._likelihood.observations import Observations, observe
 from .._runtime.checks import choice
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
@@ -228,12 +228,10 @@ def _candidates(families: Any, data: Observations) -> list[Any]:
 
 def _same_units(first: Observations, second: Observations) -> bool:
     """Tell whether two data sets differ only in the order and grouping of their rows."""
-
-    def tally(data: Observations) -> WeightedValues:
-        counts = data.counts * data.informative
-        return WeightedValues.of(counts, data.lower, data.upper, data.entry, data.until)
-
-    a, b = tally(first), tally(second)
+    a, b = (
+        data.merged(data.informative, data.lower, data.upper, data.entry, data.until)
+        for data in (first, second)
+    )
     return np.array_equal(a.columns, b.columns) and np.allclose(
         a.weights, b.weights, rtol=1e-12, atol=0
     )

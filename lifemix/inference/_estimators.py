@@ -44,16 +44,19 @@ class Rows:
 
     @classmethod
     def of(cls, data: Observations) -> Self:
-        used = data.counts > 0
+        used = data.counted
         at_entry = used & data.exact & (data.entry == data.upper)
         # A failure at the entry age shows that all who enter then are at risk at once.
         inclusive = np.isin(data.entry, data.entry[at_entry])
         entry = np.where(inclusive, just_before(data.entry), data.entry)
-        # If nobody else was at risk, such a failure has nothing to be set against.
-        others, ages = used & ~at_entry, data.upper[at_entry]
-        entered = np.searchsorted(np.sort(entry[others]), ages)
-        gone = np.searchsorted(np.sort(data.time[others]), ages)
-        used[at_entry] = entered > gone
+        if at_entry.any():
+            # If nobody else was at risk, such a failure has nothing to be set against.
+            others = used & ~at_entry
+            units = np.ones(others.sum())  # since a sum of weights might round to 0
+            entries, exits = (
+                WeightedValues.of(units, ages[others]) for ages in (entry, data.time)
+            )
+            used[at_entry] = at_risk(data.upper[at_entry], entries, exits) > 0
 
         lower = np.where(
             data.exact, just_before(data.lower), np.maximum(data.lower, entry)

@@ -144,7 +144,7 @@ class SurvivalCurve(Printable):
         reached = _first_at_or_below(self.survival, 1 - shares + margin)
         passed = _first_at_or_below(self.survival, 1 - shares - margin)
         start = np.append(self.time, np.inf)[reached]
-        last_age = self.data.time[self.data.counts > 0].max()
+        last_age = self.data.time[self.data.counted].max()
         end = np.append(self.time, last_age)[passed]
         middle = np.where(passed > reached, start / 2 + end / 2, start)
         return np.where(shares > 0, middle, _first_age(self))[()]

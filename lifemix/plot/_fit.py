@@ -263,7 +263,7 @@ class FitView:
             )
         law = single_law(result.dist)
         age = -np.inf if given is None else number("given", given)
-        kept = (data.counts > 0) & (data.time > age)
+        kept = data.counted & (data.time > age)
         rule = "be before the last failure"
         require("given", age, (kept & ~data.survived).any(), rule)
         entry, until = np.maximum(data.entry[kept], age), data.until[kept]

@@ -84,10 +84,10 @@ _LEAST_BINS = 32  # values of each kind in a summary of large data
 @quietly
 def sets_an_end(fit: FitResult) -> bool:
     """Tell whether the fitted support starts or ends at a failure, with a finite density."""
-    ages = fit.data.lower[fit.data.exact & (fit.data.counts > 0)]
+    ages = fit.data.exact_failures.values
     if not len(ages):
         return False
-    extremes = np.array([ages.min(), ages.max()])
+    extremes = ages[[0, -1]]
     near = _TOUCHING_RANGE * np.ptp(extremes) + _TOUCHING_AGE * np.abs(extremes)
     if not (np.abs(np.array(fit.dist.support()) - extremes) <= near).any():
         return False

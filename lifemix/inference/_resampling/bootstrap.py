@@ -215,7 +215,7 @@ class Refits:
 def _possible(laws: ParameterDraws, data: Observations) -> Array:
     """Mark the laws whose support holds the data."""
     start, end = laws.column().support()
-    used = data.counts > 0
+    used = data.counted
     holds = (start <= data.upper[used].min()) & (end >= data.lower[used].max())
     return np.broadcast_to(holds, (len(laws), 1))[:, 0]
 

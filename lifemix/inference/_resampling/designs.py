@@ -34,12 +34,12 @@ _LEAST_CHANCE = 0.05
 
 def inspections(data: Observations, law: Law) -> Inspections | None:
     """Return how failures were recorded, or None if they were all exact."""
-    intervals = _intervals(data)
+    intervals = data.merged(data.bracketed, data.upper, data.lower)
     if not len(intervals):
         return None
     if inspected_once(data):
         return _once
-    exact = data.upper[data.exact & (data.counts > 0)]
+    exact = data.exact_failures.values
     if _share_a_schedule(intervals, exact):
         return SharedSchedule(intervals, watched=len(exact) > 0)
     return _OwnSchedules(data, law)
@@ -47,7 +47,7 @@ def inspections(data: Observations, law: Law) -> Inspections | None:
 
 def inspected_once(data: Observations) -> bool:
     """Tell whether each unit was seen at one age of its own: current-status data."""
-    failed = ~data.survived & (data.counts > 0)
+    failed = ~data.survived & data.counted
     if (failed & ~(data.bracketed & _from_the_start(data))).any():
         return False
     return len(np.unique(data.upper[failed])) > 1
@@ -57,12 +57,6 @@ def _from_the_start(data: Observations) -> Array:
     """Mark the rows whose lower bound is no inspection, but birth or entry."""
     births = (data.lower == 0) & data.are_lifetimes
     return births | (data.lower <= data.entry)
-
-
-def _intervals(data: Observations) -> WeightedValues:
-    """Return the distinct intervals: upper bounds, then lower ones."""
-    rows = data.bracketed
-    return WeightedValues.of(data.counts[rows], data.upper[rows], data.lower[rows])
 
 
 def _once(life: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -123,7 +117,7 @@ class _OwnSchedules:
     """
 
     def __init__(self, data: Observations, law: Law) -> None:
-        rows = np.flatnonzero(data.bracketed & (data.counts > 0))
+        rows = np.flatnonzero(data.bracketed & data.counted)
         rows = rows[np.argsort(data.lower[rows], kind="stable")]
         lower, upper = data.lower[rows], data.upper[rows]
         chance = chance_between(law, lower, upper)
@@ -147,7 +141,7 @@ class _OwnSchedules:
             visits = [rng.choice(upper[first], _SCHEDULES, p=shares)]
         else:  # too few first steps are known, so take them to be like the later ones
             visits = [origin + steps.draw(np.full(_SCHEDULES, origin), rng)]
-        end = -np.inf if first.all() else data.time[data.counts > 0].max()
+        end = -np.inf if first.all() else data.time[data.counted].max()
         while (age := visits[-1]).min() < end and len(visits) < _MAX_VISITS:
             visits.append(
                 age + np.maximum(steps.draw(age, rng), _SHORTEST_STEP * (age - origin))
@@ -183,6 +177,8 @@ class _Steps:
         return self._lengths[np.minimum(index, count - 1)]
 
 
+# The resamplers
+
 _SCHEDULE_LOG_ODDS = np.linspace(-16, 16, 2**14)  # where inspections are looked up
 # Where the censoring law's survival falls to 0, its cumulative hazard jumps by only this,
 # so that it still has steps for the units that enter later.
@@ -214,7 +210,7 @@ def has_no_fixed_ages(data: Observations, law: Law) -> bool:
 
     Such a study is the same in any unit of time.
     """
-    used = data.counts > 0
+    used = data.counted
     late = (data.entry[used] > law.support()[0]).any()
     if late or data.bracketed[used].any() or np.isfinite(data.until[used]).any():
         return False
@@ -236,7 +232,7 @@ def _stopped_at_a_failure(data: Observations, law: Law) -> bool:
 
 def _rows(data: Observations) -> tuple[Array, Array]:
     """Return the rows that hold survivors, and those that hold failures."""
-    used = data.counts > 0
+    used = data.counted
     return np.flatnonzero(data.survived & used), np.flatnonzero(~data.survived & used)
 
 
@@ -250,7 +246,7 @@ class _ObservationWindows:
         self.seen = np.where(truncated, self.chance(self.until), 1)
         # If some units never fail, no study waits for them all.
         never = ~(truncated | all_fail(law))
-        self.last = np.where(never, data.time[data.counts > 0].max(), self.until)
+        self.last = np.where(never, data.time[data.counted].max(), self.until)
 
     def chance(self, end: Array) -> Array:
         """Return each row's chance of failing between its entry and `end`.
@@ -364,17 +360,14 @@ class _Censoring:
     """Draws censoring times past `ages`, from the product-limit estimate of their law."""
 
     def __init__(self, data: Observations, ages: Array) -> None:
-        def tally(rows: Array, column: Array) -> WeightedValues:
-            return WeightedValues.of(data.counts[rows], column[rows])
-
         survived = data.survived
         # A unit that fails at a censoring time was never at risk of being censored then.
         gone = np.nextafter(data.upper, -np.inf)
         exposed = data.entry < data.time
         steps = product_limit(
-            tally(survived & exposed, data.lower),
-            tally(~survived & exposed, gone),
-            tally(np.isfinite(data.entry) & exposed, data.entry),
+            data.merged(survived & exposed, data.lower),
+            data.merged(~survived & exposed, gone),
+            data.merged(np.isfinite(data.entry) & exposed, data.entry),
         )
         jumps = np.minimum(-np.log1p(-steps.events / steps.at_risk), _MAX_HAZARD_JUMP)
         self._hazards, self.times = np.cumsum(jumps), np.append(steps.times, np.inf)

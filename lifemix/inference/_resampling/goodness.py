@@ -3,8 +3,7 @@
 The statistic is Anderson and Darling's distance from the data to the fit, in a form for
 each kind of record, and its null distribution comes from a bootstrap that refits every
 resample. Ties would count against any continuous law, so ages that were rounded are first
-read as the intervals that they stand for. The test comes first here, then the distances,
-and then that reading.
+read as the intervals that they stand for.
 """
 
 from __future__ import annotations
@@ -100,9 +99,8 @@ def goodness_of_fit(fit: FitResult, options: BootstrapOptions) -> GoodnessOfFit:
         _warn_of_collapse(fit.data)
     statistic = distance(fit.data, continuous_law(fit.dist))
     refit = Refitter(fit.family, fit.fixed, fit.method)
-    null = bootstrap(fit, partial(_distances, refit, distance, shifts), 1, options)[
-        :, 0
-    ]
+    distances = partial(_distances, refit, distance, shifts)
+    null = bootstrap(fit, distances, 1, options)[:, 0]
     as_far = int(np.sum(null >= statistic * (1 - _SAME_DISTANCE)))
     return GoodnessOfFit(statistic, (1 + as_far) / (1 + len(null)), null)
 
@@ -155,7 +153,7 @@ def _fit_to_intervals(fit: FitResult) -> tuple[FitResult, list[_Shift]]:
 
 def _check_freedom(fit: FitResult) -> None:
     """Refuse grouped data that the family can always match."""
-    data, used = fit.data, fit.data.counts > 0
+    data, used = fit.data, fit.data.counted
     if data.counts[data.exact].any():
         return
     ages = np.unique(np.append(data.lower[used], data.upper[used]))
@@ -171,6 +169,9 @@ def _nothing_to_test(fit: FitResult) -> ValueError:
         "data has too few distinct ages to test a fit: there must be more than the "
         f"{len(fit.stderr)} free parameters of {fit.family.name}"
     )
+
+
+# The distances
 
 
 def _distance_for(data: Observations) -> Distance:
@@ -236,9 +237,12 @@ def _chance_by(age: Array, data: Observations, law: Law) -> Array:
     )
 
 
+# Rounded ages, as the intervals that they stand for
+
+
 def _is_rounded(data: Observations) -> bool:
     """Tell whether the exact failures are tied enough to disturb a test of fit."""
-    failures = _failures(data)
+    failures = data.exact_failures
     if len(failures) < 2:
         return False
     ties, total = failures.weights, failures.weights.sum()
@@ -254,8 +258,8 @@ def _unrounded(data: Observations, above: float, start: float) -> Observations:
     That share is 0 for ages rounded up, 1/2 to the nearest and 1 down. `start` is an age
     that no failure can be recorded at, or -inf.
     """
-    ages = _failures(data).values
-    before, after = _steps(_failures(data))
+    failures = data.exact_failures
+    ages, (before, after) = failures.values, _steps(failures)
     lows, highs = ages - (1 - above) * before, ages + above * after
     if ages[0] - before[0] <= start + _STEP_TOLERANCE * before[0]:
         lows[0] = min(start, lows[0])  # what rounds to nothing is written as one step
@@ -303,10 +307,6 @@ def _within_windows(data: Observations, lower: Array, upper: Array) -> Observati
         lower=np.where(survived, np.maximum(lower, data.entry), lower),
         upper=np.where(survived, upper, np.minimum(upper, data.until)),
     )
-
-
-def _failures(data: Observations) -> WeightedValues:
-    return WeightedValues.of(data.counts[data.exact], data.upper[data.exact])
 
 
 def _steps(failures: WeightedValues) -> tuple[Array, Array]:
