@@ -238,7 +238,7 @@ def _cumulative_hazard_slope(tails: CheckedTails, x: Array, at_x: Array) -> Arra
         return x
     extent = np.minimum(np.where(x == 0, 1, np.abs(x)), tails.source.upper - x)
     # A first estimate gives the length over which that log changes by 1.
-    length = np.fmin(extent, 1 / central_slope(log_ratio, x, 1e-6 * extent, order=2))
+    length = np.fmin(extent, 1 / central_slope(log_ratio, x, 1e-6 * extent))
     return at_x * central_slope(log_ratio, x, length / 256, order=6)
 
 

@@ -171,5 +171,5 @@ def _slope(tails: CheckedTails, x: Array, t: Array) -> Array:
                 return part.log_odds(near).value
             return formula_log_odds(part.source, near).value
 
-        slope[missing] = central_slope(log_odds, x[missing], step[missing], order=2)
+        slope[missing] = central_slope(log_odds, x[missing], step[missing])
     return slope

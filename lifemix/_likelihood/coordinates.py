@@ -15,12 +15,13 @@ import numpy as np
 
 from .._laws.law import Law, all_fail
 from .._laws.scaled import Scaled
+from .._numerics.differences import RowFunction
 from .._numerics.loops import BLOCK, slices
 from .._runtime.warnings import assess
 from .._typing import Array, Real
 from .fit_spec import Axis, FitSpec, as_parameter, log_odds_axis, threshold_axis
 from .likelihood import DataSummary, Likelihood
-from .newton import Maxima, RowFunction, climb
+from .newton import Maxima, climb
 from .observations import stacked_rows
 
 _Values: TypeAlias = dict[str, Real]

@@ -13,10 +13,11 @@ A kink: where a density has no second derivative, Newton's steps mean nothing.
 import numpy as np
 from scipy import optimize
 
+from .._numerics.differences import DIFFERENCE_STEP, RowFunction, differentiate
 from .._typing import Array
 from .coordinates import Model, Objective
 from .likelihood import FINE_BINS, LOGLIK_ROUNDING
-from .newton import DIFFERENCE_STEP, Maxima, RowFunction, climb, differentiate, distinct
+from .newton import Maxima, climb, distinct
 
 # Spikes
 

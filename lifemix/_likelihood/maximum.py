@@ -8,12 +8,13 @@ import numpy as np
 
 from .._laws.law import Law
 from .._numerics.cache import cached_property
+from .._numerics.differences import DIFFERENCE_STEP, differentiate
 from .._numerics.floats import HUGE, TINY
 from .._typing import Array
 from .coordinates import Model, Objective, exploring
 from .irregular import at_spikes
 from .likelihood import LOGLIK_ROUNDING
-from .newton import DIFFERENCE_STEP, UNCLAIMED_GAIN, climb, differentiate
+from .newton import UNCLAIMED_GAIN, climb
 
 _SLOPE_STEP = 1e-3  # a step in a coordinate, long enough to rise above rounding
 # A likelihood that still rises faster at an edge, per factor of e, is cut short by it.
@@ -243,8 +244,7 @@ def jacobian(function: Callable[[Array], Array], maximum: Maximum) -> Array:
         np.arange(1),
         model.low,
         model.high,
-        np.ones(len(point), bool),
-        DIFFERENCE_STEP / 10,
+        step=DIFFERENCE_STEP / 10,
     )
     return gradients[0].T
 

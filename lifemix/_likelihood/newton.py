@@ -6,25 +6,17 @@ at a time.
 
 The profile intervals have an optimiser of their own, `ascend`, which maximises a quantity
 with the likelihood as its constraint. It could do this work too, but each of its steps
-differentiates two functions and searches a grid, which would slow every fit. The two share
-`differentiate`.
+differentiates two functions and searches a grid, which would slow every fit. Both take their
+derivatives from `differentiate`.
 """
 
-import functools
-import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
-from .._typing import Array, Real
+from .._numerics.differences import DIFFERENCE_STEP, RowFunction, differentiate
+from .._typing import Array
 
-# Takes points of shape (starts, stencil, axes) and the indices of those starts.
-RowFunction: TypeAlias = Callable[[Array, Array], Array]
-
-# Balances truncation against rounding in a second difference: about EPS ** (1 / 4).
-DIFFERENCE_STEP = 2e-4
 UNCLAIMED_GAIN = 2e-4  # a climb that has less left to gain has reached its maximum
 _MAX_RADIUS = 8.0  # of the trust region: one step changes a shape by a factor of 3000
 _SAME_PEAK = 0.02  # points this close in every coordinate climb to the same maximum
@@ -126,59 +118,6 @@ def distinct(points: Array) -> Array:
     """Drop each point that is so near an earlier one that it would climb to the same peak."""
     near = np.abs(points[:, None] - points).max(axis=-1) < _SAME_PEAK
     return points[~np.tril(near, -1).any(axis=1)]
-
-
-def differentiate(
-    function: RowFunction,
-    points: Array,
-    rows: Array,
-    low: Array,
-    high: Array,
-    moving: Array,
-    step: Real = DIFFERENCE_STEP,
-) -> tuple[Array, Array, Array]:
-    """Return the value, gradient and Hessian at each of `points`, by central differences.
-
-    Only the `moving` axes are differentiated, and the other derivatives are 0. `step` may
-    hold a length for each point. If `function` gives a vector at each point, on a last
-    axis, the results have that axis too, last. Near a wall of the box from `low` to
-    `high`, the differences are taken one step inside it, and carried back by the Hessian.
-    """
-    offsets, first, second = _stencil(tuple(moving.tolist()))
-    step = np.asarray(step)[..., None]
-    shift = (points - np.minimum(np.maximum(points, low + step), high - step)) * moving
-    stencil = (points - shift)[:, None] + step[..., None] * offsets
-    if shifted := shift.any():
-        stencil = np.concatenate([stencil.clip(low, high), points[:, None]], axis=1)
-    values = function(stencil, rows)
-    changes = values[:, : len(offsets)] - values[:, :1]
-    step = step.reshape(-1, *[1] * (values.ndim - 1))
-    hessians = np.einsum("rs...,sij->rij...", changes, second) / step[:, None] ** 2
-    gradients = np.einsum("rs...,si->ri...", changes, first) / step
-    if shifted:
-        gradients += np.einsum("rij...,rj->ri...", hessians, shift)
-    return values[:, -1 if shifted else 0].copy(), gradients, hessians
-
-
-@functools.cache
-def _stencil(moving: tuple[bool, ...]) -> tuple[Array, Array, Array]:
-    """Return unit offsets, and the weights that give first and second differences."""
-    size, axes = len(moving), np.flatnonzero(moving)
-    unit = np.eye(size)
-    offsets, first = [np.zeros(size)], [np.zeros(size)]
-    second = [np.zeros((size, size))]
-    for i, sign in itertools.product(axes, (1, -1)):
-        others = np.array(moving) - unit[i]
-        cross = np.outer(unit[i], others)
-        offsets.append(sign * unit[i])
-        first.append(sign * unit[i] / 2)
-        second.append(np.diag(unit[i]) - (cross + cross.T) / 2)
-    for (i, j), sign in itertools.product(itertools.combinations(axes, 2), (1, -1)):
-        cross = np.outer(unit[i], unit[j])
-        offsets.append(sign * (unit[i] + unit[j]))
-        first.append(np.zeros(size))
-        second.append((cross + cross.T) / 2)
-    return np.array(offsets), np.array(first), np.array(second)
 
 
 def _step(

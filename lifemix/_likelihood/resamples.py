@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._numerics.differences import RowFunction
 from .._numerics.loops import BLOCK, slices
 from .._typing import Array
 from .coordinates import Objective, exploring, stacked
@@ -19,7 +20,7 @@ from .fit_spec import FitSpec
 from .irregular import EQUALLY_HIGH, is_kinked, is_regular
 from .likelihood import DataSummary, Likelihood
 from .maximum import Maximum
-from .newton import Maxima, RowFunction, climb
+from .newton import Maxima, climb
 from .observations import Observations
 from .search import (
     LARGE_DATA,

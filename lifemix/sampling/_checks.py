@@ -20,6 +20,7 @@ from .._adapters.sources import Classic, NewStyle
 from .._laws.law import Law, all_fail, share_ever_failing
 from .._laws.scaled import unscaled
 from .._laws.tables import evaluate
+from .._numerics.differences import central_slope
 from .._numerics.floats import HUGE, TINY, logistic
 from .._numerics.roots import bisect
 from .._runtime.warnings import assess
@@ -207,8 +208,7 @@ def formula_errors(dist: Dist) -> dict[str, float]:
 
     @cache
     def slope(step: float) -> Array:
-        left, right = x - step * room, x + step * room
-        return (law.cdf(right) - law.cdf(left)) / (right - left)
+        return central_slope(law.cdf, x, step * room)
 
     def error(name: str, formula: _Formula) -> Array:
         if name in _TO_DENSITY:

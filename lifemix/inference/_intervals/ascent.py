@@ -9,20 +9,17 @@ cutoff. The steps may leave the region, but only a point inside it is ever retur
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._likelihood.newton import differentiate
+from ..._numerics.differences import RowFunction, differentiate
 from ..._typing import Array
 
 if TYPE_CHECKING:
     from .profile import Region
 
-# Takes points of shape (rows, m, axes), and the indices of those rows.
-Functions: TypeAlias = Callable[[Array, Array], Array]
 
 _MAX_TRUST_RADIUS = 8.0  # in the coordinates, most of which are logarithms
 _MAX_MISSES = 5  # steps in a row without a gain, before a return to the best point
@@ -50,10 +47,10 @@ class Iterates:
 
     @classmethod
     def at(
-        cls, region: Region, functions: Functions, points: Array, rows: Array
+        cls, region: Region, functions: RowFunction, points: Array, rows: Array
     ) -> Iterates:
-        model, moving = region.model, np.ones(points.shape[1], bool)
-        own = differentiate(functions, points, rows, model.low, model.high, moving)
+        model = region.model
+        own = differentiate(functions, points, rows, model.low, model.high)
         return cls(points.copy(), *region.derivatives(points), *own)
 
     @property
@@ -72,7 +69,7 @@ class Iterates:
 
 def ascend(
     region: Region,
-    functions: Functions,
+    functions: RowFunction,
     starts: Array,
     tolerance: float = 1e-7,
     max_steps: int = 150,

@@ -17,12 +17,13 @@ from ..._laws.scaled import unscaled
 from ..._likelihood.coordinates import Model, Objective, exploring
 from ..._likelihood.irregular import at_spikes
 from ..._likelihood.maximum import Maximum
-from ..._likelihood.newton import differentiate
 from ..._numerics.cache import cached_property
+from ..._numerics.differences import RowFunction, differentiate
 from ..._numerics.loops import slices
+from ..._numerics.roots import bisect
 from ..._runtime.warnings import assess, warn
 from ..._typing import Array
-from .ascent import Functions, Iterates, ascend, best_step
+from .ascent import Iterates, ascend, best_step
 from .quantities import Quantities
 
 _SKETCH_BINS = 256  # values of each kind that stand in for large data
@@ -110,9 +111,8 @@ class Region:
 
     def derivatives(self, points: Array) -> tuple[Array, Array, Array]:
         """Return the slack, its gradient and its Hessian at each point."""
-        model, moving = self.model, np.ones(points.shape[1], bool)
-        rows = np.arange(len(points))
-        return differentiate(self.slack, points, rows, model.low, model.high, moving)
+        model, rows = self.model, np.arange(len(points))
+        return differentiate(self.slack, points, rows, model.low, model.high)
 
     def sketch(self) -> "Region":
         """Return a region of nearly this form that is cheap, which may be this one."""
@@ -143,28 +143,32 @@ class Region:
         starts = np.repeat(origins, steps.shape[1], axis=0)
         steps = steps.reshape(starts.shape)
         inner, outer = np.zeros(len(starts)), np.full(len(starts), np.inf)
-        ends, passed = starts.copy(), []
 
-        def advance(rays: Array, length: Array) -> Array:
-            """Move to these lengths if they are inside. Rays slide along the box."""
-            free = starts[rays] + length[:, None] * steps[rays]
-            points = np.clip(free, model.low, model.high)
-            inside = self.slack(points) >= 0
-            moved = inside & (points != ends[rays]).any(axis=1)
-            inner[rays[inside]], outer[rays[~inside]] = length[inside], length[~inside]
-            ends[rays[inside]] = points[inside]
-            return rays[moved]
+        def along(rays: Array, lengths: Array) -> Array:
+            """Return the points at these lengths. Rays slide along the box."""
+            free = starts[rays] + lengths[:, None] * steps[rays]
+            return np.clip(free, model.low, model.high)
 
         # One length at a time: far outside the region, some families are very slow.
-        going = np.arange(len(starts))
+        every = going = np.arange(len(starts))
+        passed = []
         for doubling in range(_RAY_DOUBLINGS):
-            if len(going):
-                length = _FIRST_RAY_LENGTH * 2.0**doubling
-                going = advance(going, np.full(len(going), length))
-                passed += [ends[going]] if doubling else []
-        if len(rays := np.flatnonzero(np.isfinite(outer))):
-            for _ in range(_RAY_BISECTIONS):
-                advance(rays, (inner[rays] + outer[rays]) / 2)
+            length = _FIRST_RAY_LENGTH * 2.0**doubling
+            points = along(going, np.full(len(going), length))
+            inside = self.slack(points) >= 0
+            moved = inside & (points != along(going, inner[going])).any(axis=1)
+            inner[going[inside]], outer[going[~inside]] = length, length
+            passed += [points[moved]] if doubling else []
+            if not len(going := going[moved]):
+                break
+        if len(left := np.flatnonzero(np.isfinite(outer))):
+            inner[left], outer[left] = bisect(
+                lambda lengths: ~(self.slack(along(left, lengths)) >= 0),
+                inner[left],
+                outer[left],
+                _RAY_BISECTIONS,
+            )
+        ends = along(every, inner)
         ellipsoidal = bool(
             ((inner > 1 / _ELLIPSOID_FACTOR) & (outer < _ELLIPSOID_FACTOR)).all()
         )
@@ -274,7 +278,7 @@ class Profile:
         """Return the greatest value of each of the quantities `which`, times its sign."""
         model, ends = self.region.model, np.arange(len(which))
 
-        def signed(end: Array) -> Functions:
+        def signed(end: Array) -> RowFunction:
             return lambda points, rows: (
                 sign[end[rows], None] * quantities.at(model, points, which[end[rows]])
             )
@@ -321,13 +325,13 @@ class Profile:
         highest[undefined[:, 0] & (highest == -np.inf)] = np.nan
         return Ends(highest, best.points)
 
-    def _climb(self, functions: Functions, starts: Array) -> Iterates:
+    def _climb(self, functions: RowFunction, starts: Array) -> Iterates:
         if self.quick:
             return ascend(self.sketch, functions, starts, tolerance=1e-4, max_steps=12)
         return ascend(self.sketch, functions, starts)
 
     def _search_each_part(
-        self, best: Iterates, signed: Callable[[Array], Functions], surveyed: Array
+        self, best: Iterates, signed: Callable[[Array], RowFunction], surveyed: Array
     ) -> None:
         """Search again from the highest surveyed point of each part of the region."""
         survey = self.survey
