@@ -1,5 +1,6 @@
 """Laws with no density: discrete ones, and bare samplers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ class Discrete(Law):
 
     def log_odds(self, x: Real) -> Real:
         x = np.broadcast_to(x - self.loc, np.broadcast_shapes(np.shape(x), self.shape))
-        if listed := self._listed():
+        if listed := self._all_masses():
             values, masses = listed
             count = np.searchsorted(values, x, side="right")
             below, above = (np.append(0, np.cumsum(m)) for m in (masses, masses[::-1]))
@@ -58,7 +59,7 @@ class Discrete(Law):
     def from_log_odds(self, t: Real) -> Real:
         t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape))
         tail, source = logistic(-np.abs(t)), self.source
-        if "isf" not in source.defined and (listed := self._listed()):
+        if "isf" not in source.defined and (listed := self._all_masses()):
             return _from_masses(*listed, tail, t > 0) + self.loc
         x = np.full(t.shape, source.lower)
         if "ppf" not in source.defined and np.isfinite(x).all():
@@ -76,7 +77,7 @@ class Discrete(Law):
         # SciPy puts the quantile at 0 one step below the support.
         return np.maximum(x, source.lower) + self.loc
 
-    def _listed(self) -> tuple[Array, Array] | None:
+    def _all_masses(self) -> tuple[Array, Array] | None:
         """Return all the values and their masses, if summing those beats its formulas."""
         source = self.source
         if not isinstance(source, Lattice) or source.shape:
@@ -94,6 +95,16 @@ class Discrete(Law):
                 f"a tail of {self.source.name} may have under seven correct digits: it "
                 "underflows there, or has too many masses to sum; define _sf and _logpmf"
             )
+
+
+def log_masses(call: Callable[[str], Array]) -> Array:
+    """Return the logs of the masses that ``call("pmf")`` gives.
+
+    SciPy's ``logpmf`` cancels for large counts, so it serves only past underflow.
+    """
+    masses = call("pmf")
+    logs, underflows = np.log(masses), masses < NEAR_UNDERFLOW
+    return np.where(underflows, call("logpmf"), logs) if underflows.any() else logs
 
 
 def _from_masses(values: Array, masses: Array, tail: Array, right: Array) -> Array:

@@ -20,7 +20,7 @@ from .._laws.base.weibull_lomax import LogLogistic, Lomax, Weibull
 from .._laws.law import Law
 from .._laws.scaled import Scaled, scaled
 from .._numerics.floats import quietly
-from .._runtime.user_arrays import float_array, require
+from .._runtime.user_arrays import read_parameter, require
 from .._runtime.warnings import assess
 from .._typing import Dist, Real
 from .continuous import Adapted, AdaptedMixture
@@ -245,13 +245,11 @@ def _classic_parameters(dist: Dist, name: str) -> _Unpacked | None:
     names = shape_names(family) * (len(given) if quirks_of(family).vector_shape else 1)
     integers = bool(given) and passes_integers(family)
     shapes = [
-        _parameter(f"{key} of {name}", value, integers)
+        read_parameter(f"{key} of {name}", value, integers)
         for key, value in zip(names, given, strict=True)
     ]
-    loc, scale = (
-        _parameter(f"loc of {name}", loc),
-        _parameter(f"scale of {name}", scale),
-    )
+    loc = read_parameter(f"loc of {name}", loc)
+    scale = read_parameter(f"scale of {name}", scale)
     require(f"loc of {name}", loc, abs(loc) < np.inf, "be finite")
     positive = (scale > 0) & (scale < np.inf)
     require(f"scale of {name}", scale, positive, "be positive and finite")
@@ -270,15 +268,6 @@ def passes_integers(family: Dist) -> bool:
     return not (
         is_from("scipy", type(family)) and (is_fixed(family) or kernels(family))
     )
-
-
-def _parameter(name: str, value: Any, keep_integers: bool = False) -> Real:
-    if keep_integers and np.asarray(value).dtype.kind in "iu":
-        if not np.ma.is_masked(value):
-            return np.asarray(value, int)[()]
-    elif type(value) in (float, int):
-        return np.float64(value)
-    return float_array(name, value)[()]
 
 
 def _classic_source(family: Dist, shapes: list[Real], loc: Real, scale: Real) -> Source:

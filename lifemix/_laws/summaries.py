@@ -157,6 +157,18 @@ def _standard_summary(law: Law, count: int) -> list[Array]:
     return results
 
 
+def discrete_summary(values: Array, masses: Array) -> tuple[Real, ...]:
+    """Return the `summary` of a law that has these `masses` at ascending `values`."""
+    offsets = values - values[0]
+    mean = offsets @ masses
+    second, third, fourth = ((offsets - mean) ** r @ masses for r in (2, 3, 4))
+    if not second:
+        return values[0] + mean, 0.0, np.nan, np.nan
+    # A tiny variance would underflow if it were raised to a power first.
+    skewness, kurtosis = third / second / second**0.5, fourth / second / second - 3
+    return values[0] + mean, second, skewness, kurtosis
+
+
 def expectation(
     law: Law,
     func: Callable[[float], Any] | None = None,

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Array
+from .._typing import Array, Real
 
 # Exact types, since NumPy's durations derive from its integers.
+SCALARS = frozenset({float, int, np.float64, np.int64})
 _PLAIN_TYPES = frozenset(
     {bool, int, float, type(None)} | {np.dtype(code).type for code in "?bhilqBHILQefdg"}
 )
@@ -91,6 +92,16 @@ def finite_array(name: str, value: Any) -> Array:
     array = float_array(name, value)
     require(name, array, np.isfinite(array), "be finite, not NaN, missing or infinite")
     return array
+
+
+def read_parameter(name: str, value: Any, keep_integers: bool = False) -> Real:
+    """Return a distribution's parameter as NumPy's floats, or as integers if told to."""
+    floats = (
+        np.float64(value) if type(value) in SCALARS else float_array(name, value)[()]
+    )
+    if keep_integers and np.asarray(value).dtype.kind in "iu":
+        return floats if np.ma.is_masked(value) else np.asarray(value, int)[()]
+    return floats
 
 
 # Columns of data

@@ -158,8 +158,7 @@ class ResidualLife(DerivedFamily, ConditionalFamily):
         return time_left(self.parent(*shapes), shapes[-1])
 
     def _first_moments(self, count: int, *shapes: Real) -> list[Array]:
-        unchanged = type(self).law is ResidualLife.law and self.follows_its_law()
-        if count > 1 or not unchanged:
+        if count > 1 or not self._has_the_law_of(ResidualLife):
             return super()._first_moments(count, *shapes)
         # The means at many ages share their integrals.
         return [mean_residual(self.parent(*shapes), np.asarray(shapes[-1]))]

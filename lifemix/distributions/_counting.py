@@ -9,8 +9,9 @@ import numpy as np
 from scipy import stats
 from scipy.special import logit
 
+from .._adapters.discrete import log_masses
+from .._adapters.reading import lasting_law
 from .._adapters.scipy_private import is_builtin, parameters
-from .._adapters.scipy_quirks import is_fixed
 from .._adapters.shape_domains import ShapeInfo, shape_infos
 from .._laws.derived.count_from_pmf import (
     MAX_TERMS,
@@ -27,6 +28,7 @@ from .._laws.derived.counts import (
     NegativeBinomial,
     Poisson,
 )
+from .._laws.law import Law
 from .._numerics.floats import log_expm1
 from .._runtime.checks import whole
 from .._runtime.user_arrays import float_array, require
@@ -34,9 +36,8 @@ from .._typing import Array, Dist, Real
 
 # A fit treats shapes at which an unbounded count needs more terms as out of its range.
 _SEARCHED_TERMS = 2**10
-# For as long as a frozen count lives: its parameters when it was listed, and the result.
-_LISTED: WeakKeyDictionary[Dist, tuple[list[Array], tuple[Count, Real]]]
-_LISTED = WeakKeyDictionary()
+# What `_summed` gave, by the remembered law of the count, for as long as that lasts.
+_SUMMED: WeakKeyDictionary[Law, tuple[Count, Real]] = WeakKeyDictionary()
 
 # The shapes of counts. Some have equal domains, but a fit searches each in its own way.
 LAM = ShapeInfo("lam", inclusive=(True, False))  # Poisson, with N = 0 left out
@@ -142,16 +143,12 @@ def _check_discrete(count: Dist) -> None:
 
 
 def _summed_once(count: Dist) -> tuple[Count, Real]:
-    """Return `_summed`, kept between calls if SciPy's parameters say all there is to it."""
-    family: Dist = getattr(count, "dist", None)
-    if family is None or not is_fixed(family):
+    """Return `_summed`, which is kept between calls while `count` is known to be unchanged."""
+    if (law := lasting_law(count)) is None:
         return _summed(count)
-    shapes, loc, _ = parameters(count)
-    now = [np.array(value) for value in (*shapes, loc)]
-    known = _LISTED.get(count)
-    if known is None or not all(map(np.array_equal, known[0], now)):
-        known = _LISTED[count] = now, _summed(count)
-    return known[1]
+    if law not in _SUMMED:
+        _SUMMED[law] = _summed(count)
+    return _SUMMED[law]
 
 
 def _summed(
@@ -168,11 +165,7 @@ def _summed(
 
     def log_mass(values: Array) -> Array:
         points = values.T.reshape(-1, *low.shape)
-        masses = count.pmf(points, *shapes)
-        # SciPy's logs cancel for large counts, so they serve only past underflow.
-        logs = np.log(masses)
-        if (underflows := masses < 1e-300).any():
-            logs = np.where(underflows, count.logpmf(points, *shapes), logs)
+        logs = log_masses(lambda method: getattr(count, method)(points, *shapes))
         return logs.reshape(len(points), -1).T
 
     lows, highs = (end.reshape(-1, 1).astype(float) for end in (low, high))

@@ -21,17 +21,10 @@ from .._laws.scaled import scaled
 from .._laws.summaries import entropy, expectation, raw_moment, summary
 from .._laws.tables import draw, evaluate
 from .._numerics.floats import quietly
-from .._runtime.user_arrays import float_array, real_array, require
+from .._runtime.user_arrays import float_array, read_parameter, require
 from .._typing import Array, Floats, FrozenDistribution, Real
 from ._fit_specs import fit_spec, scipy_fit, starting_values
-from ._frozen import (
-    SCALARS,
-    Frozen,
-    draws_of,
-    outside_each_end,
-    shape_of_draws,
-    values_at,
-)
+from ._frozen import Frozen, draws_of, outside_each_end, shape_of_draws, values_at
 from ._witnesses import Witnesses
 
 _LOC = ShapeInfo("loc", (-np.inf, np.inf))
@@ -116,6 +109,10 @@ class Family(Native, rv_continuous):
         inherited = _get_methods(type(self)) == _get_methods(Family)
         return whole and inherited and _METHODS_AND_HOOKS.isdisjoint(vars(self))
 
+    def _has_the_law_of(self, kind: type[Family]) -> bool:
+        """Tell whether the closed forms of that class hold, as they may not in a subclass."""
+        return type(self).law is kind.law and self.follows_its_law()
+
     def built_from(self) -> tuple[Any, ...]:
         return ()
 
@@ -144,17 +141,11 @@ class Family(Native, rv_continuous):
 
     def _read(self, values: Sequence[Any]) -> list[Real]:
         """Return the shapes, and any loc and scale after them, as NumPy's numbers."""
-        numbers = [
-            np.float64(value)
-            if type(value) in SCALARS
-            else float_array(domain.name, value)[()]
-            for domain, value in zip(
-                (*self.domains, _LOC, _SCALE), values, strict=False
-            )
+        domains, integers = (*self.domains, _LOC, _SCALE), self.keeps_integers
+        return [
+            read_parameter(domains[i].name, value, integers and i < self.numargs)
+            for i, value in enumerate(values)
         ]
-        if self.keeps_integers:
-            numbers[: self.numargs] = map(_as_given, values[: self.numargs], numbers)
-        return numbers
 
     def _valid_law(self, values: Sequence[Real]) -> Law | None:
         """Return the law at shapes, loc and scale that are `_read`; None if any is invalid."""
@@ -398,14 +389,6 @@ class Family(Native, rv_continuous):
 
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
         return starting_values(fit_spec(self), data)
-
-
-def _as_given(given: Any, number: Real) -> Real:
-    """Return the float `number`, or what was `given` if that is of an integer type."""
-    array = real_array("a shape", given)
-    return (
-        array[()] if array.dtype.kind in "iu" and not np.ma.is_masked(given) else number
-    )
 
 
 def _contains_all(domain: ShapeInfo, value: Real) -> bool:

@@ -13,11 +13,8 @@ from .._laws.tables import draw, evaluate
 from .._numerics.floats import quietly
 from .._runtime.checks import check_output, legacy_generator, sample_shape
 from .._runtime.storage import stored_as
-from .._runtime.user_arrays import float_array, real_array, require
+from .._runtime.user_arrays import SCALARS, float_array, real_array, require
 from .._typing import Array, Dist, Floats, Real, Size
-
-# Exact types, since NumPy's durations derive from its integers.
-SCALARS = frozenset({float, int, np.float64, np.int64})
 
 
 @stored_as("frozen")

@@ -127,27 +127,23 @@ class InvGauss3(Family):
     def _get_support(self, *args: Any, **named: Any) -> tuple[Real, Real]:
         return self.law(*self._shapes(args, named)).support()
 
-    def _is_unchanged(self) -> bool:
-        """Tell whether the closed forms hold, as they may not in a subclass."""
-        return type(self).law is InvGauss3.law and self.follows_its_law()
-
     def _stats(
         self, *args: Any, moments: str = "mvsk", **named: Any
     ) -> tuple[Real, ...]:
-        if not self._is_unchanged():
+        if not self._has_the_law_of(InvGauss3):
             return super()._stats(*args, moments=moments, **named)
         (k,) = self._shapes(args, named)
         return 0 * k, 1 + 0 * k, k + 0, 5 * k * k / 3
 
     @quietly
     def _entropy(self, *args: Any, **named: Any) -> Real:
-        if not self._is_unchanged():
+        if not self._has_the_law_of(InvGauss3):
             return super()._entropy(*args, **named)
         return InverseGaussian(*self._shapes(args, named)).entropy()
 
     @quietly
     def _munp(self, n: Any, /, *args: Any, **named: Any) -> Real:
-        if not self._is_unchanged():
+        if not self._has_the_law_of(InvGauss3):
             return super()._munp(n, *args, **named)
         (k,) = self._shapes(args, named)
         # Each cumulant follows from the last, and the moments from the cumulants.

@@ -11,10 +11,12 @@ import numpy as np
 from scipy import special, stats
 from scipy.special import logit, softplus
 
+from .._adapters.discrete import log_masses
 from .._adapters.reading import any_law
 from .._laws.derived.ranked import Ranked
 from .._laws.law import Law
-from .._numerics.floats import TINY, logistic, quietly
+from .._laws.summaries import discrete_summary
+from .._numerics.floats import logistic, quietly
 from .._numerics.quadrature import short_average
 from .._runtime.checks import legacy_generator
 from .._runtime.storage import stored_as
@@ -112,12 +114,7 @@ class DiscreteOrderStatistic(stats.rv_discrete):
         return self._sum(lambda x, mass: x**n @ mass, element, rank)
 
     def _stats(self, element: Real, rank: Real) -> tuple[Real, ...]:
-        def summary(x: Array, mass: Array) -> Real:
-            mean = x @ mass
-            second, third, fourth = ((x - mean) ** r @ mass for r in (2, 3, 4))
-            return mean, second, third / second**1.5, fourth / second**2 - 3
-
-        return tuple(self._sum(summary, element, rank))
+        return tuple(self._sum(discrete_summary, element, rank))
 
     def _entropy(self, element: Real, rank: Real) -> Real:
         return self._sum(lambda _, mass: special.entr(mass).sum(), element, rank)
@@ -146,9 +143,7 @@ class DiscreteOrderStatistic(stats.rv_discrete):
 
 def _log_mass(law: Ranked, x: Real) -> Array:
     parent: Any = law.parent
-    # SciPy's logs cancel for large counts, so they serve only past underflow.
-    mass, log_mass = (parent.source.call(f, x - parent.loc) for f in ("pmf", "logpmf"))
-    log_mass = np.where(mass > TINY, np.log(mass), log_mass)
+    log_mass = log_masses(lambda method: parent.source.call(method, x - parent.loc))
     # A few floats below x, since removing loc may round the next one back onto it.
     step = np.fmin(4 * np.spacing(np.abs(x) + np.abs(parent.loc) + 1), 1)
     below_x, at_x = parent.log_odds(x - step), parent.log_odds(x)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
+from ..._laws.summaries import discrete_summary
 from ..._runtime.storage import stored_as
 from ..._typing import Array, Dist, Real
 
@@ -152,23 +153,14 @@ class FailureCount(stats.rv_discrete):
     def _isf(self, q: Array) -> Array:
         return self.first - 1 + np.searchsorted(-self._tails()[1], -q)
 
+    def _values(self) -> Array:
+        return self.first + np.arange(len(self.masses), dtype=float)
+
     def _munp(self, n: int) -> float:
-        return (
-            self.first + np.arange(len(self.masses), dtype=float)
-        ) ** n @ self.masses
+        return self._values() ** n @ self.masses
 
     def _stats(self) -> tuple[Real, ...]:
-        steps = np.arange(len(self.masses))
-        mean = steps @ self.masses
-        second, third, fourth = ((steps - mean) ** r @ self.masses for r in (2, 3, 4))
-        if not second:
-            return self.first + mean, 0.0, np.nan, np.nan
-        return (
-            self.first + mean,
-            second,
-            third / second / second**0.5,
-            fourth / second / second - 3,
-        )
+        return discrete_summary(self._values(), self.masses)
 
     def _entropy(self) -> float:
         return special.entr(self.masses).sum()
