@@ -49,6 +49,19 @@ def test_imports_point_down_the_layers():
             assert top != "matplotlib" or layer == "plot", path
 
 
+def test_numpy_is_silenced_only_where_a_call_enters():
+    """That is in a public function, a method that users or SciPy call, or a task."""
+    public = {*lifemix.__all__, *lifemix.plot.__all__, "perform"}
+    for path in (ROOT / "lifemix").rglob("*.py"):
+        source = path.read_text(encoding="utf-8")
+        assert "errstate(" not in source or path.name == "floats.py", path
+        if path.parts[-2] in ("_laws", "base", "derived", "_adapters", "_likelihood"):
+            assert "quietly" not in source, path
+        for node in ast.parse(source).body:
+            if "quietly" in map(ast.unparse, getattr(node, "decorator_list", ())):
+                assert node.name in public, path
+
+
 def test_importing_does_not_load_matplotlib():
     check = "import sys, lifemix; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

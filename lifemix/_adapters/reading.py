@@ -19,7 +19,6 @@ from .._laws.base.normal import LogNormal, Normal
 from .._laws.base.weibull_lomax import LogLogistic, Lomax, Weibull
 from .._laws.law import Law
 from .._laws.scaled import Scaled, scaled
-from .._numerics.floats import quietly
 from .._runtime.user_arrays import read_parameter, require
 from .._runtime.warnings import assess
 from .._typing import Dist, Real
@@ -134,7 +133,6 @@ def _only_sampled(dist: Dist, name: str, wanted: str) -> TypeError:
     )
 
 
-@quietly
 def _read(dist: Dist, name: str) -> Law:
     if classic := _classic_parameters(dist, name):
         family, shapes, loc, scale = classic

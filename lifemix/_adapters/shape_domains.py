@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from .._numerics.floats import quietly
 from .._typing import Array, Dist, Real
 from .scipy_private import accepts, declared_shapes, is_from, shape_names
 
@@ -53,7 +52,6 @@ class ShapeInfo:
         ]
 
 
-@quietly
 def shape_infos(family: Dist) -> list[ShapeInfo]:
     """Return the domains of a family's shapes, guessed if it does not declare them."""
     if (declared := declared_shapes(family)) is not None:
@@ -70,7 +68,6 @@ def shape_infos(family: Dist) -> list[ShapeInfo]:
     return infos
 
 
-@quietly
 def shape_domains(family: Dist) -> list[ShapeInfo]:
     """Return the range over which each shape is valid, for some value of the others."""
     infos = shape_infos(family)

@@ -8,8 +8,7 @@ no unit, and each is curved about as much as the others.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import wraps
-from typing import ParamSpec, TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from .._laws.law import Law, all_fail
 from .._laws.scaled import Scaled
 from .._numerics.differences import RowFunction
 from .._numerics.loops import BLOCK, slices
-from .._runtime.warnings import assess
 from .._typing import Array, Real
 from .fit_spec import Axis, FitSpec, as_parameter, log_odds_axis, threshold_axis
 from .likelihood import DataSummary, Likelihood
@@ -33,24 +31,6 @@ _Placement: TypeAlias = tuple[Callable[[DataSummary], tuple], Callable[..., Law]
 # What the edges of an axis mean, if its anchor is the first or the last age in the data.
 _START_LIMITS = ("the support starts at the first failure", "")
 _END_LIMITS = ("", "the support ends at the last time")
-
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-
-def exploring(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Run `function` with NumPy silent, and drop its doubts about the laws that it tries.
-
-    A search visits extreme laws on its way, and what is wrong with those does not reach
-    its result. `Maximum.warning` says what is wrong with the law at which it ends.
-    """
-
-    @wraps(function)
-    def explore(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
-        with np.errstate(all="ignore"):
-            return assess(function, *args, **kwds).value
-
-    return explore
 
 
 class Model:

@@ -10,8 +10,9 @@ from .._laws.law import Law
 from .._numerics.cache import cached_property
 from .._numerics.differences import DIFFERENCE_STEP, differentiate
 from .._numerics.floats import HUGE, TINY
+from .._runtime.warnings import exploring
 from .._typing import Array
-from .coordinates import Model, Objective, exploring
+from .coordinates import Model, Objective
 from .irregular import at_spikes
 from .likelihood import LOGLIK_ROUNDING
 from .newton import UNCLAIMED_GAIN, climb

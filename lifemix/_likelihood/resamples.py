@@ -14,8 +14,9 @@ import numpy as np
 
 from .._numerics.differences import RowFunction
 from .._numerics.loops import BLOCK, slices
+from .._runtime.warnings import exploring
 from .._typing import Array
-from .coordinates import Objective, exploring, stacked
+from .coordinates import Objective, stacked
 from .fit_spec import FitSpec
 from .irregular import EQUALLY_HIGH, is_kinked, is_regular
 from .likelihood import DataSummary, Likelihood

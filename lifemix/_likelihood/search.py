@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._runtime.warnings import exploring
 from .._typing import Array
-from .coordinates import Model, Objective, exploring, stacked
+from .coordinates import Model, Objective, stacked
 from .fit_spec import Axis, FitSpec, Starts, check_data, check_fixed
 from .irregular import (
     at_spikes,

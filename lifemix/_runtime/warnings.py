@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
 from typing import Generic, NamedTuple, ParamSpec, TypeVar
 
@@ -86,3 +87,17 @@ def assess(
         return Assessed(function(*args, **kwds), doubts)
     finally:
         _DOUBTS.reset(token)
+
+
+def exploring(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Mark a search, whose doubts about the laws that it tries are dropped.
+
+    A search visits extreme laws on its way, and what is wrong with those does not reach
+    its result. `Maximum.warning` says what is wrong with the law at which a fit ends.
+    """
+
+    @wraps(function)
+    def explore(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Value:
+        return assess(function, *args, **kwds).value
+
+    return explore

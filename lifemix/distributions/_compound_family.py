@@ -141,6 +141,7 @@ class FamilyOfCompounds(_AnyCompound):
             self._construct_doc()
 
     @cached_property
+    @quietly
     def domains(self) -> Sequence[ShapeInfo]:  # type: ignore[override]
         target = self.target
         of_target = (
@@ -340,6 +341,7 @@ def compound_family(
     return _family(target, closed_form(count) or count, extreme, bool(truncate))
 
 
+@quietly
 def limited_failure(family: ContinuousFamily) -> Family:
     """Return the family in which only a share ``p`` of the units can fail.
 

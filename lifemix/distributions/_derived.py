@@ -52,6 +52,7 @@ class DerivedFamily(BuiltFamily):
         super().__setstate__(state)
 
     @cached_property
+    @quietly
     def domains(self) -> Sequence[ShapeInfo]:  # type: ignore[override]
         return (_ELEMENT, *self._own()) if self._given().shape else self._own()
 

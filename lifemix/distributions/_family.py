@@ -243,6 +243,7 @@ class Family(Native, rv_continuous):
                 return values[-2] + np.zeros(shape_of_draws(size, law.shape))
         return draws_of(law, size, seed, self)
 
+    @quietly
     def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, ...]:
         """Return maximum-likelihood estimates of the shapes, ``loc`` and ``scale``.
 
@@ -387,6 +388,7 @@ class Family(Native, rv_continuous):
         values = function(*(np.ravel(shape)[0] for shape in shapes))
         return np.reshape(values, np.shape(values) + whole.shape)
 
+    @quietly
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, ...]:
         return starting_values(fit_spec(self), data)
 

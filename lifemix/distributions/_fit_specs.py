@@ -22,14 +22,13 @@ from .._adapters.shape_domains import ShapeInfo, shape_domains
 from .._adapters.sources import Explored
 from .._laws.base.weibull_lomax import AgedWeibull, LogLogistic
 from .._laws.law import Law
-from .._likelihood.coordinates import exploring
 from .._likelihood.fit_spec import FitSpec, Shape
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import maximise
-from .._numerics.floats import log_softplus, quietly
+from .._numerics.floats import log_softplus
 from .._runtime.checks import number
 from .._runtime.storage import stored_classes
-from .._runtime.warnings import warn
+from .._runtime.warnings import exploring, warn
 from .._typing import Dist, Real
 from ._counting import CHANCE, LAM, RATE, SHARE, SIZE, SUCCESS, P
 
@@ -272,7 +271,6 @@ def _trial_law(family: Dist) -> Callable[..., Law]:
     return kernels(family) or (lambda *shapes: Adapted(Explored(family, shapes)))
 
 
-@quietly
 def scipy_fit(
     spec: FitSpec, data: Any, guesses: tuple[Any, ...], options: dict[str, Any]
 ) -> tuple[float, ...]:
@@ -304,7 +302,6 @@ def scipy_fit(
     return tuple(maximum.params.values())
 
 
-@quietly
 def starting_values(spec: FitSpec, data: Any) -> tuple[float, ...]:
     """Return a fit for SciPy's own optimisers to start from."""
     observed, fixed = _observe(data), dict(spec.defaults)

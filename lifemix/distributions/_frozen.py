@@ -77,9 +77,11 @@ class Frozen(SciPyFrozen):
     def isf(self, q: ArrayLike) -> Floats:
         return self._evaluate("isf", q)
 
+    @quietly
     def median(self) -> Floats:
         return self.ppf(0.5) if lasting_law(self) else self._ask_family("median")
 
+    @quietly
     def interval(self, confidence: Any = None) -> tuple[Floats, Floats]:
         if lasting_law(self) is None:
             return self._ask_family("interval", confidence)

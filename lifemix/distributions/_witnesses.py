@@ -6,6 +6,7 @@ a mistake in one of our kernels makes the law disagree with them.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from .._laws.derived.compound import extremes_of
 from .._laws.derived.counts import Count
 from .._laws.derived.residual import time_left
 from .._laws.law import Law
-from .._numerics.floats import EPS, logistic, quietly
+from .._numerics.floats import EPS, logistic
 from .._numerics.loops import WIDE_BLOCK
 from .._runtime.warnings import assess
 from .._typing import Array, Dist, Real
 
-_Draw = Callable[[np.random.Generator, int], Array]
+Draw = Callable[[np.random.Generator, int], Any]  # of a generator and a size
 
 # If a smaller share of a parent's draws would be kept, they are not worth waiting for.
 _FEW_SURVIVORS = 0.05
@@ -43,22 +44,17 @@ _UNSEEN_MASS, _UNSEEN_NOISE = 1e-6, 1e-3
 class Witness:
     """Draws a vector of values, at a `cost` of so many random draws for each."""
 
-    draw: _Draw
+    draw: Draw
     cost: float = 1.0
-
-    @quietly
-    def __call__(self, rng: np.random.Generator, size: int) -> Array:
-        return self.draw(rng, size)
 
     def moved(self, loc: Real, scale: Real = 1.0) -> "Witness":
         """Return the witness of ``loc + scale * X``."""
-        return Witness(lambda rng, size: loc + scale * self(rng, size), self.cost)
+        return Witness(lambda rng, size: loc + scale * self.draw(rng, size), self.cost)
 
 
 Witnesses = dict[str, Witness]
 
 
-@quietly
 def witnesses(dist: Dist) -> Witnesses:
     """Return the witnesses of a `dist` with scalar parameters, by name; perhaps none."""
     classic = unpack(dist)
@@ -87,7 +83,7 @@ def constructed(target: Dist, count: Count, nonzero: Real, extreme: str) -> Witn
         if direct:
             lives = loc + scale * source.call(inverse, rng.beta(1, counts))
         else:
-            lives = extremes_of(counts, lambda _, n: part(rng, n.sum()), extreme)
+            lives = extremes_of(counts, lambda _, n: part.draw(rng, n.sum()), extreme)
         return np.where(rng.random(size) < logistic(nonzero), lives, np.inf)
 
     return {"construction": Witness(draw, 1.0 if direct else mean * part.cost)}
@@ -108,7 +104,7 @@ def of_window(
     if share > _FEW_SURVIVORS and (life := _independent(parent)):
 
         def survivors(rng: np.random.Generator, size: int) -> Array:
-            lives = life(rng, size)  # a NaN is kept, and fails the validation
+            lives = life.draw(rng, size)  # a NaN is kept, and fails the validation
             return lives[~((lives <= lb) | (lives > ub))] - origin
 
         found["survivors"] = _repeated(survivors, share, life.cost)
@@ -185,7 +181,7 @@ def _by_density(
     return _repeated(accepted, float(chances @ filled) / _HEADROOM)
 
 
-def _repeated(accepted: _Draw, share: float, cost: float = 1.0) -> Witness:
+def _repeated(accepted: Draw, share: float, cost: float = 1.0) -> Witness:
     """Return a witness that calls `accepted`, which keeps about a `share` of its draws."""
 
     def draw(rng: np.random.Generator, size: int) -> Array:

@@ -12,11 +12,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .. import distributions
-from .._likelihood.coordinates import exploring
 from .._likelihood.observations import Observations, observe
+from .._numerics.floats import quietly
 from .._runtime.checks import choice
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
+from .._runtime.warnings import exploring
 from .._typing import Array, ContinuousFamily, Lifetimes
 from ..distributions._fit_specs import check_family, fit_spec
 from ._fit import check_not_negative, check_threshold, fit_observations
@@ -98,6 +99,7 @@ class Comparison(Printable, Sequence[FitResult]):
     def __iter__(self) -> Iterator[FitResult]:
         return iter(self.results)
 
+    @quietly
     def to_dict(self) -> dict[str, list[Any]]:
         """Return the ranking as columns, for ``pandas.DataFrame``.
 
@@ -135,6 +137,7 @@ class Comparison(Printable, Sequence[FitResult]):
         return [Table(header, rows, style=".3f"), *reasons]
 
 
+@quietly
 def compare(
     data: Lifetimes,
     families: Iterable[ContinuousFamily | FitResult] | Literal["all"] | None = None,

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from .._likelihood.observations import Observations, WeightedValues, at_risk
-from .._numerics.floats import logistic, quietly
+from .._numerics.floats import logistic
 from .._runtime.warnings import warn
 from .._typing import Array, Real
 
@@ -108,7 +108,6 @@ class ProductLimit(Staircase):
     events: Array
 
 
-@quietly
 def empirical_survival(data: Observations) -> Staircase:
     """Return Kaplan and Meier's estimate or, if any failure is bracketed, Turnbull's."""
     rows = Rows.of(data)

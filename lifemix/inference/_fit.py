@@ -11,20 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._adapters.reading import passes_integers
-from .._likelihood.coordinates import Objective, exploring
+from .._likelihood.coordinates import Objective
 from .._likelihood.fit_spec import NO_FAILURES, FitSpec, check_fixed
 from .._likelihood.likelihood import Likelihood
 from .._likelihood.maximum import standard_errors
 from .._likelihood.observations import Observations, observe
 from .._likelihood.search import FIT_METHODS, maximise
+from .._numerics.floats import quietly
 from .._runtime.checks import choice, number
 from .._runtime.user_arrays import require
-from .._runtime.warnings import warn
+from .._runtime.warnings import exploring, warn
 from .._typing import ContinuousFamily, Dist, Lifetimes
 from ..distributions._fit_specs import check_family, fit_spec
 from ._result import FitResult
 
 
+@quietly
 def fit(
     family: ContinuousFamily,
     data: Lifetimes,

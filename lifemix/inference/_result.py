@@ -33,7 +33,7 @@ from .._typing import (
 )
 from ..distributions._fit_specs import fit_spec
 from ._intervals.calibrated import sets_an_end
-from ._intervals.methods import check_shares_fail, interval, survival_band
+from ._intervals.methods import check_shares_fail, interval
 from ._intervals.quantities import (
     answer_of,
     parameters,
@@ -161,6 +161,7 @@ class FitResult(Printable):
             "at_limit": [name in self.at_limit for name in self.params],
         }
 
+    @quietly
     def confidence_interval(
         self,
         confidence_level: float = 0.95,
@@ -219,6 +220,7 @@ class FitResult(Printable):
             for name, low, high in zip(free, *ends, strict=True)
         }
 
+    @quietly
     def quantile_interval(
         self,
         q: ArrayLike,
@@ -272,6 +274,7 @@ class FitResult(Printable):
             check_shares_fail(self, shares, confidence)
         return _shaped(ends, shares.shape)
 
+    @quietly
     def sf_interval(
         self,
         x: ArrayLike,
@@ -369,13 +372,6 @@ class FitResult(Printable):
         options = BootstrapOptions(n_resamples, rng, workers, progress)
         low, high = interval(self, quantity, confidence, method, options)[:, 0]
         return float(low), float(high)
-
-    def _survival_band(
-        self, x: Array, confidence_level: float, origin: float = -np.inf
-    ) -> Array:
-        """Return limits for survival from `origin` to each `x`, quickly, for a plot."""
-        confidence = Confidence.of(confidence_level, "two-sided")
-        return survival_band(self, x, confidence, origin)
 
     @quietly
     def prediction_interval(
@@ -554,6 +550,7 @@ class FitResult(Printable):
         # The search is deterministic, so a pickle need not hold its internals.
         return {k: v for k, v in vars(self).items() if k not in ("_maximum", "dist")}
 
+    @quietly
     def _report(self) -> list[str | Table]:
         def error(name: str) -> float | str | None:
             if name not in self.stderr:
@@ -595,7 +592,6 @@ class FitResult(Printable):
         lives = f"B10 life {b10:.6g}   median {median:.6g}   mean {mean:.6g}"
         return [lives, *(f"note: {doubt}" for doubt in doubts)]
 
-    @quietly
     def _typical_lives(self) -> tuple[float, float, float]:
         law = continuous_law(self.dist)
         b10, median = law.ppf(np.array([0.1, 0.5]))

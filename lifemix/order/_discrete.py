@@ -59,44 +59,40 @@ class DiscreteOrderStatistic(stats.rv_discrete):
         return True  # the parent knows its own values, which need not be whole
 
     @quietly
+    def _apply(self, function: Callable[[Ranked], Real], *shapes: Real) -> Real:
+        """Return `function` of the law. Each hook below enters the kernels here."""
+        return function(self._law(*shapes))
+
     def _logcdf(self, k: Real, element: Real, rank: Real) -> Real:
-        return -softplus(-self._law(element, rank).log_odds(k))
+        return self._apply(lambda law: -softplus(-law.log_odds(k)), element, rank)
 
-    @quietly
     def _logsf(self, k: Real, element: Real, rank: Real) -> Real:
-        return -softplus(self._law(element, rank).log_odds(k))
+        return self._apply(lambda law: -softplus(law.log_odds(k)), element, rank)
 
-    @quietly
     def _cdf(self, k: Real, element: Real, rank: Real) -> Real:
-        return logistic(self._law(element, rank).log_odds(k))
+        return self._apply(lambda law: logistic(law.log_odds(k)), element, rank)
 
-    @quietly
     def _sf(self, k: Real, element: Real, rank: Real) -> Real:
-        return logistic(-self._law(element, rank).log_odds(k))
+        return self._apply(lambda law: logistic(-law.log_odds(k)), element, rank)
 
-    @quietly
     def _logpmf(self, k: Real, element: Real, rank: Real) -> Real:
-        return _log_mass(self._law(element, rank), k)
+        return self._apply(lambda law: _log_mass(law, k), element, rank)
 
-    @quietly
     def _pmf(self, k: Real, element: Real, rank: Real) -> Real:
-        return np.exp(self._logpmf(k, element, rank))
+        return self._apply(lambda law: np.exp(_log_mass(law, k)), element, rank)
 
-    @quietly
     def _ppf(self, q: Real, element: Real, rank: Real) -> Real:
-        low, high = _values_beside(self._law(element, rank), logit(q))
-        return np.where(self._cdf(low, element, rank) >= q, low, high)
+        return self._apply(lambda law: _quantile(law, q, side=-1), element, rank)
 
-    @quietly
     def _isf(self, q: Real, element: Real, rank: Real) -> Real:
-        low, high = _values_beside(self._law(element, rank), -logit(q))
-        return np.where(self._sf(low, element, rank) <= q, low, high)
+        return self._apply(lambda law: _quantile(law, q, side=1), element, rank)
 
-    @quietly
     def _rvs(self, element: Real, rank: Real, size: Any, random_state: Any) -> Real:
-        law = self._law(element, rank)
-        unit = np.log(law.rank.sample(legacy_generator(random_state), size))
-        return law.parent.from_log_odds(np.atleast_1d(unit)).reshape(size)
+        def draw(law: Ranked) -> Real:
+            unit = np.log(law.rank.sample(legacy_generator(random_state), size))
+            return law.parent.from_log_odds(np.atleast_1d(unit)).reshape(size)
+
+        return self._apply(draw, element, rank)
 
     def rvs(self, *args: Any, **kwds: Any) -> Real:
         """Draw random variates, which are integers if the parent's values are."""
@@ -167,10 +163,14 @@ def _log_mass(law: Ranked, x: Real) -> Array:
     return np.where((log_mass > -np.inf) & ~np.isnan(result), result, -np.inf)
 
 
-def _values_beside(law: Law, t: Real) -> tuple[Array, Array]:
-    """Return the quantiles just below and above log-odds `t`, which differ at a step."""
+def _quantile(law: Law, q: Real, side: int) -> Real:
+    """Return the ``ppf`` of `q` if `side` is -1, and its ``isf`` if 1."""
+    t = -side * logit(q)
     margin = _STEP_ROUNDING * (1 + np.abs(t))
-    return law.from_log_odds(t - margin), law.from_log_odds(t + margin)
+    # These two differ only at a step, and there the tail itself decides.
+    low, high = law.from_log_odds(t - margin), law.from_log_odds(t + margin)
+    reached = side * logistic(-side * law.log_odds(low)) <= side * q
+    return np.where(reached, low, high)
 
 
 def _atoms(law: Ranked) -> tuple[Array, Array]:

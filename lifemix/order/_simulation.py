@@ -192,7 +192,6 @@ def _batches(
     return means, covs
 
 
-@quietly
 def _chunk_moments(
     laws: list[Law], n: int, total: int, rng: np.random.Generator, count: int
 ) -> _SampleMoments:

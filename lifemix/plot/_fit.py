@@ -20,6 +20,7 @@ from .._runtime.user_arrays import require
 from .._typing import Array, Distribution
 from ..inference import FitResult, SurvivalCurve
 from ..inference._estimators import empirical_survival
+from ..inference._intervals.methods import survival_band
 from ._canvas import (
     AxisRange,
     Layer,
@@ -297,9 +298,7 @@ class FitView:
             np.geomspace(1, last / 12, 5), np.linspace(0, last, _BAND_AGES)
         )
         some = inside[np.unique(some.astype(int))]
-        ends = np.array(
-            self.result._survival_band(x[some], self.confidence_level, origin)
-        )
+        ends = survival_band(self.result, x[some], self.confidence_level, origin)
         if np.isnan(ends).any():
             return np.full((2, len(x)), np.nan)
         heights = np.log(np.clip(-np.log(ends), *_PLOTTED_HAZARDS))

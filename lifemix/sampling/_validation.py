@@ -26,12 +26,10 @@ from .._runtime.storage import stored_as
 from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import assess, warn
 from .._typing import Array, Dist, Distribution, Seed
-from ..distributions._witnesses import witnesses
+from ..distributions._witnesses import Draw, witnesses
 from ._checks import FORMULA_TOLERANCE, SampleTests, formula_errors
 from ._rejection import RejectionSampler
 from ._samplers import CompositionSampler, InversionSampler, NotApplicableError
-
-_Draw = Callable[[np.random.Generator, int], Any]
 
 _OUR_SAMPLERS = ("inversion", "composition", "rejection")
 # With no sampler or quantile formula, SciPy's ``rvs`` searches for each draw: on a formula
@@ -166,7 +164,7 @@ def validate_samplers(
     *,
     alpha: float = 0.001,
     rng: Seed = None,
-    others: Mapping[str, _Draw] | None = None,
+    others: Mapping[str, Draw] | None = None,
     max_draws: float = 1e9,
 ) -> SamplerValidation:
     """Test the distribution's own sampler, and each of ours that applies.
@@ -237,7 +235,7 @@ def validate_samplers(
     return report
 
 
-def _read_others(others: Any) -> Mapping[str, _Draw]:
+def _read_others(others: Any) -> Mapping[str, Draw]:
     if others is None:
         return {}
     if not isinstance(others, Mapping) or not all(map(callable, others.values())):
@@ -256,7 +254,7 @@ class _Samples:
     size: int
     rng: np.random.Generator
     max_draws: float
-    others: Mapping[str, _Draw]
+    others: Mapping[str, Draw]
     samples: dict[str, Array] = field(default_factory=dict)
     skipped: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -273,7 +271,7 @@ class _Samples:
         self._by_construction("rejection", RejectionSampler, dist)
         self._by_its_own(dist)
         for name, witness in witnesses(dist).items():
-            draw = partial(witness, self.rng, self.size)
+            draw = partial(witness.draw, self.rng, self.size)
             if taken := self._take(name, draw, witness.cost):
                 self.witnesses += (taken,)
 

@@ -11,10 +11,10 @@ import lifemix
 from lifemix import truncate
 from lifemix._laws.derived.residual import truncated
 from lifemix.distributions._conditional import Truncation
-from lifemix.distributions._witnesses import witnesses
 
 from .. import definitions
 from ..awkward import awkward, quantile
+from ..internals import draws, witnesses
 from ..support import ALPHA, assert_close, assert_follows
 
 
@@ -119,8 +119,9 @@ def test_draws_and_witnesses(name, lb, ub):
     dist = truncate(PARENTS[name][0], lb, ub)
     found = witnesses(dist)
     assert found
-    for sampler in (lambda rng, size: dist.rvs(size, rng), *found.values()):
-        assert_follows(sampler(np.random.default_rng(0), 5000), dist.cdf)
+    assert_follows(dist.rvs(5000, np.random.default_rng(0)), dist.cdf)
+    for witness in found.values():
+        assert_follows(draws(witness, np.random.default_rng(0), 5000), dist.cdf)
 
 
 @pytest.mark.parametrize("wrong", [(10, 10.2), (10.02, 10.3), (10, 12)])
@@ -129,7 +130,7 @@ def test_the_witness_exposes_a_wrong_window(wrong, monkeypatch):
         Truncation, "law", lambda self, *_: truncated(self._given(), *wrong)
     )
     dist = truncate(stats.norm, 10, 10.3)
-    sample = witnesses(dist)["parent_density"](np.random.default_rng(0), 20_000)
+    sample = draws(witnesses(dist)["parent_density"], np.random.default_rng(0), 20_000)
     assert stats.kstest(sample, dist.cdf).pvalue < ALPHA
 
 

@@ -5,8 +5,8 @@ from scipy import stats
 import lifemix
 from lifemix import compound, conditional_weibull, invgauss3, residual_life
 from lifemix._laws.law import Law
-from lifemix.distributions._witnesses import witnesses
 
+from ..internals import draws, witnesses
 from ..support import SHAPES, assert_follows, assert_rate, frozen
 
 
@@ -41,14 +41,14 @@ def test_a_witness_follows_the_law(dist):
     assert found
     for witness in found.values():
         assert witness.cost < 100
-        assert_follows(witness(np.random.default_rng(0), 20_000), dist.cdf)
+        assert_follows(draws(witness, np.random.default_rng(0), 20_000), dist.cdf)
 
 
 @pytest.mark.parametrize("name", SHAPES)
 def test_a_witness_draws_without_our_kernels(name, monkeypatch):
     dist = frozen(name)
     found = witnesses(dist).values()
-    before = [witness(np.random.default_rng(0), 50) for witness in found]
+    before = [draws(witness, np.random.default_rng(0), 50) for witness in found]
     kinds = [Law]
     for kind in kinds:
         kinds += kind.__subclasses__()
@@ -56,13 +56,13 @@ def test_a_witness_draws_without_our_kernels(name, monkeypatch):
             monkeypatch.setattr(kind, method, None)
     with pytest.raises(TypeError):
         dist.rvs(50)
-    after = [witness(np.random.default_rng(0), 50) for witness in found]
+    after = [draws(witness, np.random.default_rng(0), 50) for witness in found]
     np.testing.assert_array_equal(before, after)
 
 
 def test_a_witness_has_the_units_that_never_fail():
     life = residual_life(lifemix.limited_failure(stats.gamma)(0.6, 2), 1)
-    sample = witnesses(life)["survivors"](np.random.default_rng(0), 20_000)
+    sample = draws(witnesses(life)["survivors"], np.random.default_rng(0), 20_000)
     assert_rate(np.isinf(sample).sum(), 20_000, life.sf(np.inf))
     assert_follows(sample[sample < np.inf], lambda x: life.cdf(x) / life.cdf(np.inf))
 

@@ -6,6 +6,8 @@ from scipy import optimize, stats
 
 import lifemix
 from lifemix import fit
+from lifemix._numerics.floats import quietly
+from lifemix.inference._intervals.methods import survival_band
 from lifemix.inference._resampling.designs import _ByUnit, inspections, resampler
 
 from ..support import ALPHA, BEARINGS, assert_close, assert_rate, dataset
@@ -203,7 +205,7 @@ def test_the_methods_agree_in_a_large_sample():
     for end in profile[0]:
         refit = fit(stats.weibull_min, life, fixed={"c": end})
         assert_close(result.loglik - refit.loglik, CUT, 1e-5)
-    band = result._survival_band(np.array([50.0]), 0.95)[:, 0]
+    band = quietly(survival_band)(result, np.array([50.0]), 0.95, -np.inf)[:, 0]
     assert_close((band - profile[2]) / widths[2], 0, atol=0.005)
 
 

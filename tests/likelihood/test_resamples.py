@@ -8,10 +8,9 @@ from scipy import stats
 
 import lifemix
 from lifemix._likelihood.observations import observe
-from lifemix._likelihood.resamples import maximise_many
-from lifemix._likelihood.search import maximise
 from lifemix.distributions._fit_specs import fit_spec
 
+from ..internals import maximise, maximise_many
 from ..support import assert_close
 
 

@@ -7,10 +7,9 @@ from scipy import stats
 import lifemix
 from lifemix._likelihood import search
 from lifemix._likelihood.observations import observe
-from lifemix._likelihood.resamples import maximise_many
-from lifemix._likelihood.search import maximise
 from lifemix.distributions._fit_specs import fit_spec
 
+from ..internals import maximise, maximise_many
 from ..support import assert_close
 
 SCHEMES = ["complete", "censored", "stopped", "inspected", "entered", "until"]
@@ -65,9 +64,9 @@ class Study:
 def assert_same_law(first, second, unit=1.0, shift=0.0):
     """Compare laws and not parameters, which a flat ridge leaves loose."""
     assert_close(first.loglik, second.loglik + shift, 1e-12, 2e-6)
-    assert first.converged == second.converged
     log_odds = np.array([-2.0, -1.0, 0.0])
     with np.errstate(all="ignore"):
+        assert first.converged == second.converged
         ages = unit * second.law.from_log_odds(log_odds)
         assert_close(first.law.log_odds(ages), log_odds, 0, 1e-3)
 

@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import lifemix
 from lifemix import k_out_of_n, order_distribution, order_logpdf, range_distribution
-from lifemix.distributions._witnesses import witnesses
 
+from ..internals import draws, witnesses
 from ..laws.exact import TAILS, assert_defined_by, mp, weibull
 from ..support import assert_close, assert_follows, assert_rate
 
@@ -248,7 +248,7 @@ def test_each_law_agrees_with_its_witness_and_pickles(dist):
     assert copy.median() == dist.median()
     rng = np.random.default_rng(0)
     (witness,) = witnesses(dist).values()
-    for sample in (witness(rng, 10_000), dist.rvs(10_000, rng)):
+    for sample in (draws(witness, rng, 10_000), dist.rvs(10_000, rng)):
         grid = np.quantile(sample, np.linspace(0, 1, 100))
         assert_follows(sample, lambda x, grid=grid: np.interp(x, grid, copy.cdf(grid)))
 

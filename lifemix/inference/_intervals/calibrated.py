@@ -33,13 +33,11 @@ from scipy.optimize import elementwise
 
 from ..._adapters.reading import continuous_law
 from ..._laws.law import Law
-from ..._likelihood.coordinates import exploring
 from ..._likelihood.fit_spec import as_parameter
 from ..._likelihood.likelihood import Likelihood, merge_rounded_ties, spacings
 from ..._likelihood.observations import Observations
-from ..._numerics.floats import quietly
 from ..._runtime.checks import Confidence, generator
-from ..._runtime.warnings import assess, warn
+from ..._runtime.warnings import assess, exploring, warn
 from ..._typing import Array
 from ...distributions._fit_specs import fit_spec
 from .._resampling.bootstrap import (
@@ -81,7 +79,6 @@ _LEVEL_TOLERANCE = 1e-3  # in g, as a share of its scatter
 _LEAST_BINS = 32  # values of each kind in a summary of large data
 
 
-@quietly
 def sets_an_end(fit: FitResult) -> bool:
     """Tell whether the fitted support starts or ends at a failure, with a finite density."""
     ages = fit.data.exact_failures.values

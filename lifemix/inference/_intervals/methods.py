@@ -10,11 +10,9 @@ from scipy import special
 
 from ..._adapters.reading import continuous_law
 from ..._laws.law import all_fail
-from ..._likelihood.coordinates import exploring
 from ..._likelihood.maximum import coordinate_cov, jacobian
-from ..._numerics.floats import quietly
 from ..._runtime.checks import Confidence, choice
-from ..._runtime.warnings import warn
+from ..._runtime.warnings import exploring, warn
 from ..._typing import Array
 from ...distributions._fit_specs import fit_spec
 from .._resampling.bootstrap import BootstrapOptions, Refits, corrected_levels
@@ -29,7 +27,6 @@ if TYPE_CHECKING:
 _MAX_DEFAULT_FAILURES = 20_000  # the default then draws 2e7 lifetimes
 
 
-@quietly
 def interval(
     fit: FitResult,
     quantities: Quantities,
@@ -82,15 +79,12 @@ def _calibrates_by_default(fit: FitResult) -> bool:
     return False
 
 
-@quietly
 def survival_band(
-    fit: FitResult, x: Array, confidence: Confidence, origin: float
+    fit: FitResult, x: Array, confidence_level: float, origin: float
 ) -> Array:
     """Return profile limits for survival from `origin`, good enough to draw."""
-    quantities, sides = survival(x, origin), confidence.sides
-    if not fit.data.n_failures:
-        return quantities.restore(NoFailures(fit).bounds(quantities, confidence))
-    ends = profile_ends(fit._maximum, quantities, sides, confidence.z, quick=True)
+    quantities, z = survival(x, origin), Confidence.of(confidence_level, "two-sided").z
+    ends = profile_ends(fit._maximum, quantities, (-1, 1), z, quick=True)
     return quantities.restore(ends.values)
 
 
@@ -131,7 +125,6 @@ def _wald_parameters(fit: FitResult, confidence: Confidence) -> Array:
     return np.transpose(bounds)
 
 
-@quietly
 def check_shares_fail(fit: FitResult, shares: Array, confidence: Confidence) -> None:
     """Warn if a quantile may be infinite, which its Wald interval cannot show."""
     if all_fail(continuous_law(fit.dist)):

@@ -14,14 +14,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._laws.scaled import unscaled
-from ..._likelihood.coordinates import Model, Objective, exploring
+from ..._likelihood.coordinates import Model, Objective
 from ..._likelihood.irregular import at_spikes
 from ..._likelihood.maximum import Maximum
 from ..._numerics.cache import cached_property
 from ..._numerics.differences import RowFunction, differentiate
 from ..._numerics.loops import slices
 from ..._numerics.roots import bisect
-from ..._runtime.warnings import assess, warn
+from ..._runtime.warnings import assess, exploring, warn
 from ..._typing import Array
 from .ascent import Iterates, ascend, best_step
 from .quantities import Quantities

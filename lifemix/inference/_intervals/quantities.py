@@ -11,7 +11,6 @@ import numpy as np
 from ..._laws.law import Law
 from ..._likelihood.coordinates import Model
 from ..._likelihood.fit_spec import FitSpec, Transform, transform
-from ..._numerics.floats import quietly
 from ..._runtime.user_arrays import real_array
 from ..._runtime.warnings import assess
 from ..._typing import Array, Dist, Real
@@ -93,7 +92,6 @@ def parameters(spec: FitSpec, names: Sequence[str]) -> Quantities:
     return Quantities("parameter", working, restore, linear, drift=1e-3)
 
 
-@quietly
 def earliest_age(spec: FitSpec, fixed: Mapping[str, float]) -> float:
     """Return the fixed loc, if no member of the family fails before it, or -inf."""
     after_loc = spec.support_summary(fixed).positive

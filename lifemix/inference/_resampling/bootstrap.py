@@ -16,7 +16,6 @@ from ..._laws.scaled import Scaled
 from ..._likelihood.maximum import Maximum
 from ..._likelihood.observations import Observations
 from ..._likelihood.resamples import maximise_many
-from ..._numerics.floats import quietly
 from ..._runtime.checks import MAX_OBSERVATIONS, check_draws, generator, whole
 from ..._runtime.warnings import assess, warn
 from ..._runtime.workers import CHUNK, draw_rows
@@ -118,7 +117,6 @@ def check_resamplable(fit: FitResult, options: BootstrapOptions) -> int:
     return n_resamples
 
 
-@quietly
 def bootstrap(
     fit: FitResult,
     analysis: Analysis,
