@@ -43,9 +43,7 @@ class Quirks:
     withheld_but_for_fits: frozenset[str] = frozenset()
     slow: bool = False  # each value may take a millisecond
     worth_integrating: bool = True  # its density can improve on its tails in good time
-    quantile_reach: float = (
-        700.0  # the log-odds up to which its quantiles are asked for
-    )
+    quantile_reach: float = 700.0  # the log-odds up to which it is asked for quantiles
     draw_cost: float = 20.0  # in nanoseconds
     # Gives the ends of its mass, where it declares a wider support.
     true_support: Callable[[Dist], tuple[float, float]] | None = None

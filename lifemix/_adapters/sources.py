@@ -347,7 +347,7 @@ def _transformed_formulas(dist: Dist, given: frozenset[str]) -> frozenset[str]:
     defined = frozenset().union(*kinds)
     if is_truncation(dist) and given & DENSITIES:
         defined -= (
-            TAILS  # whatever the parent has, these are a quadrature at each point
+            TAILS  # SciPy integrates the density for each, whatever the parent has
         )
     elif given.isdisjoint({"logcdf", "logsf"}):
         defined -= {"logcdf", "logsf"}

@@ -33,18 +33,16 @@ _ACCEPTED_ERROR, _ACCEPTED_ERROR_IN_A_FIT = 3e-12, 1e-9
 _ERROR_WORTH_THE_LOG = 1e-12  # above this, the formula for a tail's log is tried too
 _ERROR_WORTH_THE_SF = 1e-14  # above this, a fit calls the sf as well as the cdf
 _CONVERGED_ERROR = 1e-9  # below this, an integral of the density is believed
-_FORMULA_ROUNDING = (
-    1e-13  # what a formula's probability may be off by, and not be wrong
-)
+# A formula's probability may be off by this much through rounding alone.
+_FORMULA_ROUNDING = 1e-13
 _HARMLESS_DEFICIT = 1e-11  # a density whose mass is this near 1 may overrule a formula
 _SPOT_CHECKS = 48  # of many far points, so many are checked first
 _POINTS_WORTH_A_TABLE = 400  # against integrating outward from each
 # Up to these odds, even a tail found by subtraction is within `_ERROR_WORTH_THE_LOG`.
 _ORDINARY_ODDS = 4000.0
 
-_Probabilities: TypeAlias = dict[
-    str, Array
-]  # values of the "cdf" and "sf" already found
+# The values of the "cdf" and the "sf" that have been found already.
+_Probabilities: TypeAlias = dict[str, Array]
 
 
 class CheckedTails(Parametrised):

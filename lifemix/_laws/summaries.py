@@ -303,10 +303,8 @@ def entropy(law: Law) -> float:
         density = assess(base.log_density, x)
         if density.doubtful:  # which matters only where there is weight
             base.log_density(x[np.abs(t) < 10])
-        values, per_float = (
-            -density.value,
-            np.exp(density.value) * np.spacing(np.abs(x)),
-        )
+        values = -density.value
+        per_float = np.exp(density.value) * np.spacing(np.abs(x))
         for end in ends:
             if (beyond := end.covers(t)).any():
                 values[beyond], per_float[beyond] = end.information(t[beyond]), 0

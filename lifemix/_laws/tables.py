@@ -20,6 +20,7 @@ _GREATEST_ODDS = 2.0**17  # that a table covers, in either tail
 # A table costs about this many values of the law, and this many nanoseconds besides.
 _VALUES_TO_BUILD, _TIME_TO_BUILD = 1500, 1e6
 _READING = 3  # nanoseconds to read one value from a table
+_READ_AT_ONCE = 2**17  # points; with their uniforms, they stay in the cache
 
 # Quantiles are smooth in the odds at both ends, so these share one table.
 _OF_ODDS = {"ppf": Form.ODDS, "invert_uniforms": Form.ODDS, "isf": Form.INVERSE_ODDS}
@@ -31,7 +32,7 @@ _RATES = ("pdf", "logpdf", "hazard")
 
 
 @dataclass(frozen=True)
-class Table:
+class LawTable:
     """One function of one law."""
 
     table: Array
@@ -60,7 +61,7 @@ def cost_from_table(law: Law, count: int) -> float:
 
 def table_for(
     law: Law, method: str, count: int, least: float = -np.inf
-) -> Table | None:
+) -> LawTable | None:
     """Return a table for `count` values of ``law.method``, raised to `least`, if it pays."""
     if not table_pays(law, count):
         return None
@@ -83,7 +84,7 @@ def table_for(
         after=float(loc) if inverse and loc else -0.0,
         least=least,
     )
-    return Table(table.table, layout)
+    return LawTable(table.table, layout)
 
 
 def _build_unless_doubtful(law: Law, method: str) -> ChebyshevTable | None:
@@ -118,9 +119,6 @@ def _domain(law: Law, method: str) -> tuple[float, float, float]:
     # Beside an end that is far from 0, the floats are too coarse for narrow cells.
     low = max(low, lower + 1e-6 * abs(lower)) if np.isfinite(lower) else low
     return low, high, max(lower, low - (high - low))
-
-
-_READ_AT_ONCE = 2**17  # points; with their uniforms, they stay in the cache
 
 
 def evaluate(
@@ -174,7 +172,7 @@ def _compute(law: Law, method: str, x: Array, out: Array | None = None) -> Real:
 def _read(
     law: Law,
     method: str,
-    table: Table,
+    table: LawTable,
     points: Callable[[slice, Array], Array],
     out: Array,
 ) -> None:
@@ -205,14 +203,9 @@ def draw(
     contiguous.
     """
     count = math.prod(shape)
-    if (
-        0 < count <= _VALUES_TO_BUILD and out is None and not law.shape
-    ):  # no table, and one block
-        size = (count,)
-        draws = (
-            law.invert_uniforms(rng.random(size)) if invert else law.sample(rng, size)
-        )
-        return draws.reshape(shape)
+    if 0 < count <= _VALUES_TO_BUILD and out is None and not law.shape:
+        # So few draws need no table, and are one block.
+        return _draw_block(law, rng, count, invert).reshape(shape)
     out = np.empty(count) if out is None else out.reshape(-1)
     if table_pays(law, out.size) and (invert or law.costs().draw is None):
         # Adding loc can round a draw onto the threshold, where a density is 0 or inf.
@@ -227,11 +220,14 @@ def draw(
     index = np.broadcast_to(law.elements(), shape).flat if repeated else None
     for block in slices(out.size, step):
         part = law.take(block if index is None else index[block])
-        size = (block.stop - block.start,)
-        out[block] = (
-            part.invert_uniforms(rng.random(size)) if invert else part.sample(rng, size)
-        )
+        out[block] = _draw_block(part, rng, block.stop - block.start, invert)
     return out.reshape(shape)
+
+
+def _draw_block(law: Law, rng: Random, count: int, invert: bool) -> Array:
+    return (
+        law.invert_uniforms(rng.random(count)) if invert else law.sample(rng, (count,))
+    )
 
 
 def _uniforms(rng: Random, scratch: Array) -> Array:

@@ -35,9 +35,8 @@ _DEFAULT_RANGE = np.log(1e8)  # it is searched over this factor either side of 1
 # tried only by a climb that has come this near to it.
 _DEFAULT_EDGE_REACH = 10
 
-_LINEAR_LOG_ODDS = (
-    8  # an axis is linear in log-odds to about here, and then logarithmic
-)
+# An axis is linear in the log-odds up to about here, and logarithmic beyond.
+_LINEAR_LOG_ODDS = 8
 _LOG_ODDS_BOX = (-40, 130)  # log-odds from -590, before underflow, to 4e7
 
 # How far below the first failure a threshold is sought. Nearer, the gap would drown in
@@ -252,10 +251,8 @@ class FitSpec:
             has_density = part.defined & {"pdf", "logpdf"} and part.lower < part.upper
             if is_from("scipy", type(part.family)) or not has_density:
                 continue
-            integrator, first = (
-                Integrator(Classic(part.family, part.shapes)),
-                np.array([0]),
-            )
+            integrator = Integrator(Classic(part.family, part.shapes))
+            first = np.array([0])
             median = integrator.guess(np.zeros(1), first)
             (_, error), (deficit,) = integrator.log_odds(median, first)
             if deficit > _MASS_TOLERANCE + 10 * error[0]:

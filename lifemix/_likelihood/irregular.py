@@ -156,10 +156,8 @@ def is_kinked(function: RowFunction, model: Model, maxima: Maxima) -> Array:
     """Mark the maxima whose curvature depends on the step that measures it."""
     points, count = maxima.points, len(maxima.points)
     inside = np.minimum(points - model.low, model.high - points) > 10 * DIFFERENCE_STEP
-    rows, steps = (
-        np.tile(np.arange(count), 2),
-        np.repeat([DIFFERENCE_STEP, 10 * DIFFERENCE_STEP], count),
-    )
+    rows = np.tile(np.arange(count), 2)
+    steps = np.repeat([DIFFERENCE_STEP, 10 * DIFFERENCE_STEP], count)
     _, _, hessians = differentiate(
         function, points[rows], rows, model.low, model.high, inside.any(axis=0), steps
     )

@@ -312,10 +312,8 @@ def merge_rounded_ties(data: Observations) -> Observations:
     # A run is found from whichever of its two ends has the smaller gap beyond it.
     first = np.append(own, ages.searchsorted(ages - backward))
     last = np.append(ages.searchsorted(ages + forward, "right") - 1, own)
-    width, allowed = (
-        ages[last] - ages[first],
-        np.minimum(forward[first], backward[last]),
-    )
+    width = ages[last] - ages[first]
+    allowed = np.minimum(forward[first], backward[last])
     # A run that holds most of the distinct ages is the data's own spread, beside an outlier.
     few = last - first < max(len(ages) / 2, _FEW_ROUNDINGS)
     tied = (first < last) & few & (width <= allowed)

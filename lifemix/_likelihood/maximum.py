@@ -22,9 +22,8 @@ _SLOPE_STEP = 1e-3  # a step in a coordinate, long enough to rise above rounding
 _BINDING_SLOPE = 0.1
 # With less curvature, a standard error spans a factor of 20,000: there may be a ridge.
 _FLAT_CURVATURE = 0.01
-_FLAT_SLOPE = (
-    0.01  # at an edge with less slope, the likelihood may not depend on the axis
-)
+# At an edge with less slope, the likelihood may not depend on that axis at all.
+_FLAT_SLOPE = 0.01
 _ON_A_RIDGE = 1e-9  # laws whose log-likelihoods differ by less fit equally well
 _NAMED_CHANGE = 0.01  # a parameter that changes by this share along a ridge is named
 # Where the likelihood is smooth, its Hessians by two steps differ by less than this share.
@@ -252,11 +251,9 @@ def jacobian(function: Callable[[Array], Array], maximum: Maximum) -> Array:
 
 def _refined_hessian(maximum: Maximum, inside: Array) -> Array:
     """Gain two digits on the search's Hessian, by Richardson's rule on longer steps."""
-    model, point, steps = (
-        maximum.model,
-        maximum.point,
-        DIFFERENCE_STEP * np.array([10, 20]),
-    )
+    model = maximum.model
+    point = maximum.point
+    steps = DIFFERENCE_STEP * np.array([10, 20])
     room = np.minimum(point - model.low, model.high - point)[inside]
     if maximum.kinked or (room < steps[1]).any():
         return maximum.hessian

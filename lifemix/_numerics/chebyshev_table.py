@@ -35,10 +35,8 @@ def _to_series(nodes: Array) -> Array:
 # A piece's nodes are Chebyshev's of the second kind. Those include its ends, so that no
 # kink hides beside them. They are rounded to so few bits that in any piece they are floats.
 _NODE_BITS = 20
-_PIECE_NODES = np.rint((1 + chebyshev.chebpts2(25)) / 2 * 2**_NODE_BITS).astype(
-    np.int64
-)
-_PLACES = _PIECE_NODES / 2**_NODE_BITS
+_PLACES = np.rint((1 + chebyshev.chebpts2(25)) / 2 * 2**_NODE_BITS) / 2**_NODE_BITS
+_PIECE_NODES = (_PLACES * 2**_NODE_BITS).astype(np.int64)
 _TO_SERIES = _to_series(2 * _PLACES - 1)
 _TERMS_KEPT = 22  # of a piece's series; the other three measure its error
 # Row j holds the Chebyshev polynomial of degree j on [0, 1], in ascending powers.
@@ -146,9 +144,8 @@ class ChebyshevTable:
         noisy = levelled & spoilt & (left_out <= unit * self._noise)
         # Across a wide range, the rounding of the large values spoils the small ones.
         passed = (exact | noisy) & (change <= 4 * unit)
-        moving = (
-            change > _FLAT_SHARE * size * 2**level + _FLAT_FLOOR
-        ) | self._keep_flat
+        least_change = _FLAT_SHARE * size * 2**level + _FLAT_FLOOR
+        moving = (change > least_change) | self._keep_flat
         rows = np.flatnonzero(passed & moving)
 
         cut = np.einsum(
@@ -156,9 +153,8 @@ class ChebyshevTable:
         )
         table, dropped = cut[..., :TERMS], np.abs(cut[..., TERMS:]).sum(axis=-1)
         table[..., 0] += middle[rows]
-        table[dropped > np.maximum(_SERIES_TOLERANCE * unit, left_out)[rows, None]] = (
-            np.nan
-        )
+        allowed = np.maximum(_SERIES_TOLERANCE * unit, left_out)
+        table[dropped > allowed[rows, None]] = np.nan
         cells = (
             (pieces[rows, None] << level) + np.arange(1 << level) - self.layout.first
         )

@@ -38,9 +38,7 @@ _LOG_FAR_TAIL = -30.0  # a tail that nobody would cut off on purpose
 _TOLERANCE = 1e-13  # relative, for a panel's mass
 _PIECES = 4  # into which a panel is split
 _MAX_ROUNDS = 32  # enough to close in on a jump to the last float
-_MAX_PANELS_OF_A_DENSITY = (
-    20_000  # for one density, not counting the empty ones that a search leaves
-)
+_MAX_PANELS_OF_A_DENSITY = 20_000  # not counting the empty ones that a search leaves
 # Splitting cures a jump in all pieces but one, and noise in none. After this many
 # splits that cure none, it is noise; after one, if the error is already this small.
 _MAX_FUTILE_SPLITS, _SMALL_NOISE = 4, 1e-9
@@ -357,13 +355,11 @@ class DensityTable:
             x, owner = edge[rows, None], panels.owner[rows]
             steps = inward * np.abs(x) * np.array([0, 1e-7])
             last, before = self._log_density(x + steps, owner[:, None]).T
-            hidden = last + np.log(
-                np.abs(x[:, 0])
-            )  # the mass beyond, if its index is 1
+            # The mass that would lie beyond the drop, if the tail's index were 1.
+            hidden = last + np.log(np.abs(x[:, 0]))
             sudden = (np.abs(last - before) < 0.01) & (hidden < _LOG_FAR_TAIL)
-            panels.error[rows[sudden]] = np.logaddexp(panels.error[rows], hidden)[
-                sudden
-            ]
+            with_hidden = np.logaddexp(panels.error[rows], hidden)
+            panels.error[rows[sudden]] = with_hidden[sudden]
             self._ends[side, owner[sudden]] = False
 
     def _true_ends(self, failing: Array) -> Array:

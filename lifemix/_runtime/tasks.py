@@ -28,9 +28,7 @@ SeededChunks = Iterator[tuple[slice, np.random.SeedSequence]]
 
 MAX_PENDING = 64  # chunks given at once to workers whose number we cannot know
 POLL_SECONDS = 0.05  # between looks at the workers; too short for a user to notice
-_MIN_STORED_BYTES = (
-    2**17
-)  # a job with a smaller pickle is cheaper to send with each task
+_MIN_STORED_BYTES = 2**17  # a smaller job is cheaper to send with each task
 _PIECE_BYTES = 2**22  # of a job on a cluster; Dask warns of a task of more than 10 MB
 
 

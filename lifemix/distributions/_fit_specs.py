@@ -177,12 +177,10 @@ def check_family(family: Any, name: str = "family", advice: str = "") -> None:
         return
     got = type(family).__name__
     if isinstance(family, type) and hasattr(family, "icdf"):
-        got, advice = (
-            f"the new-style class {family.__name__}",
-            (
-                ", which has no loc and scale to fit: pass the classic family, such as "
-                "stats.norm for stats.Normal, or the one that make_distribution was given"
-            ),
+        got = f"the new-style class {family.__name__}"
+        advice = (
+            ", which has no loc and scale to fit: pass the classic family, such as "
+            "stats.norm for stats.Normal, or the one that make_distribution was given"
         )
     elif isinstance(family, type):
         got = f"the class {family.__name__}"

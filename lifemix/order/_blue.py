@@ -96,9 +96,8 @@ class BlueResult(Printable):
             )
         residuals = self.data - self.loc - self.scale * moments.mean[seen]
         correction = links @ _solve(moments.cov[np.ix_(seen, seen)], residuals)
-        return (self.loc + self.scale * moments.mean[new] + correction).reshape(
-            wanted.shape
-        )[()]
+        predicted = self.loc + self.scale * moments.mean[new] + correction
+        return predicted.reshape(wanted.shape)[()]
 
     def _report(self) -> list[str | Table]:
         rows = zip(
@@ -179,10 +178,8 @@ def blue(
     weighted = _solve(cov, design)
     centred_cov = _solve(design.T @ weighted, np.eye(2))
     uncentre = np.array([[1, -mean[pivot]], [0, 1]])
-    weights, unit_cov = (
-        uncentre @ centred_cov @ weighted.T,
-        uncentre @ centred_cov @ uncentre.T,
-    )
+    weights = uncentre @ centred_cov @ weighted.T
+    unit_cov = uncentre @ centred_cov @ uncentre.T
     loc, scale = (weights @ (values - values[pivot]) + [values[pivot], 0]).tolist()
     return BlueResult(
         loc, scale, scale**2 * unit_cov, unit_cov, weights, values, seen, dist, moments

@@ -21,9 +21,8 @@ from .._runtime.workers import CHUNK
 from .._typing import Array
 
 _LOG_NEGLIGIBLE_SHARE = -33.0  # the log of a share of an integral that can be left out
-_TRIAL_DISTANCES = np.geomspace(
-    3, 700, 32
-)  # distances from a mode, in widths, to look at
+# How many widths from its mode a rank is examined, to see where its moments have mass.
+_TRIAL_DISTANCES = np.geomspace(3, 700, 32)
 # A grid is uniform from this far beyond the outermost modes, and then stretches
 # exponentially, over a length that leaves a double exponential tail resolved.
 _UNIFORM_MARGIN, _STRETCH_LENGTH = 1.5, 1.5
@@ -100,10 +99,8 @@ class _Grid:
 
     def map(self, u: Array | float) -> tuple[Array, Array]:
         """Return t and its derivative."""
-        up, down = (
-            np.exp((u - self.high) / _STRETCH_LENGTH),
-            np.exp((self.low - u) / _STRETCH_LENGTH),
-        )
+        up = np.exp((u - self.high) / _STRETCH_LENGTH)
+        down = np.exp((self.low - u) / _STRETCH_LENGTH)
         return u + _STRETCH_LENGTH * (up - down), 1 + up + down
 
     def unmap(self, t: float) -> float:
@@ -226,10 +223,8 @@ def _block(
 ) -> tuple[Array, Array]:
     """Return the covariances of a block of pairs, and their errors, on refined grids."""
     law, n, i, j = known.law, known.n, known.ranks[rows], known.ranks[columns]
-    (t_first, dt_first), (t_gap, dt_gap) = (
-        first.nodes(refinement),
-        gap.nodes(refinement),
-    )
+    t_first, dt_first = first.nodes(refinement)
+    t_gap, dt_gap = gap.nodes(refinement)
     e, d = softplus(t_first), softplus(t_gap)
 
     # Sum over E: the rule itself, and the two parts of its probe.

@@ -199,9 +199,8 @@ def order_distribution(
         return family(law.elements()[()], shapes[0][()])
     if given is not None:
         shapes += _condition(law, n, shapes[0], given)
-    return OrderStatistic(dist, n, given is not None, name="order_distribution").at(
-        *shapes
-    )
+    ranked = OrderStatistic(dist, n, given is not None, name="order_distribution")
+    return ranked.at(*shapes)
 
 
 @quietly

@@ -119,18 +119,10 @@ class OrderHistogram:
         rule = (
             "not be among the {} values outside the range, {} = {:g} (widen the range)"
         )
-        require(
-            name,
-            ranks,
-            ranks > self.below,
-            rule.format(self.below, "below low", self.low),
-        )
-        require(
-            name,
-            ranks,
-            ranks <= running[-1],
-            rule.format(self.above, "above high", self.high),
-        )
+        not_below = rule.format(self.below, "below low", self.low)
+        not_above = rule.format(self.above, "above high", self.high)
+        require(name, ranks, ranks > self.below, not_below)
+        require(name, ranks, ranks <= running[-1], not_above)
         cell = np.searchsorted(running, ranks)
         position = cell + 1 - (running[cell] - ranks + 1) / (self.counts[cell] + 1)
         return self.low + (self.high - self.low) / self.bins * position

@@ -227,10 +227,8 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     cov_error += share * size + np.outer(mean_error, mean_error)
     np.fill_diagonal(cov, variance)
     np.fill_diagonal(cov_error, square_error + 2 * np.abs(shift) * mean_error)
-    mean_error, cov_error = (
-        mean_error + interpolation,
-        cov_error + in_products(interpolation),
-    )
+    mean_error = mean_error + interpolation
+    cov_error = cov_error + in_products(interpolation)
 
     _warn_if_missed(mean_error / mean_tolerance, cov_error / tolerance)
     values = mean, cov, mean_error + rounding, cov_error + in_products(rounding)
@@ -270,9 +268,8 @@ def _spread_and_rounding(
     mode, width = beta_centre(a, b)
     central = (law.from_log_odds(mode + width) - law.from_log_odds(mode - width)) / 2
     spread = np.where(np.isfinite(variance), np.sqrt(variance), central)
-    return spread, 8 * EPS * (
-        np.abs(mean) + central / width * (1 + np.abs(mode)) + spread
-    )
+    size = np.abs(mean) + central / width * (1 + np.abs(mode)) + spread
+    return spread, 8 * EPS * size
 
 
 def _share_beyond(

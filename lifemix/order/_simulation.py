@@ -158,10 +158,8 @@ def _batches(
 ) -> tuple[Array, Array]:
     """Return the sample means and covariances by law and batch."""
     edges = np.arange(batches + 1) * replications // batches
-    means, covs = (
-        np.empty((len(laws), batches, n)),
-        np.empty((len(laws), batches, n, n)),
-    )
+    means = np.empty((len(laws), batches, n))
+    covs = np.empty((len(laws), batches, n, n))
     running: _SampleMoments | None = None
 
     def consume(chunk: slice, summary: _SampleMoments) -> None:
@@ -169,10 +167,8 @@ def _batches(
         running = summary if running is None else running + summary
         batch = np.searchsorted(edges, chunk.stop) - 1
         if chunk.stop == edges[batch + 1]:
-            means[:, batch], covs[:, batch] = (
-                running.mean,
-                running.products / (running.count - 1),
-            )
+            means[:, batch] = running.mean
+            covs[:, batch] = running.products / (running.count - 1)
             running = None
 
     chunks = (

@@ -54,6 +54,9 @@ from ._distributions import rank_shape
 MAX_COMPONENTS = 10_000  # a value then takes milliseconds, and reading them a second
 _WORTH_A_BATCH = 4  # members of one family, which are then evaluated in one call
 _SHOWN = 6  # components in a repr
+# Finding a level costs about as much as inverting this many systems in full.
+_WORTH_SCREENING = 500
+_MATRIX_TOLERANCE = 1e-10  # the rounding that is allowed in a correlation matrix
 
 
 @stored_as("k_out_of_n")
@@ -125,7 +128,9 @@ def _named_family(dist: Dist) -> Dist:
     return original if scalar else None
 
 
-def _listed(components: Iterable[Dist], limit: int | None = None) -> tuple[Dist, ...]:
+def _read_components(
+    components: Iterable[Dist], limit: int | None = None
+) -> tuple[Dist, ...]:
     """Return the argument `components` as a tuple, cut off at a `limit`."""
     if not isinstance(components, Iterable):
         raise TypeError(
@@ -165,7 +170,7 @@ def k_out_of_n(components: Iterable[Distribution], k: ArrayLike) -> FrozenDistri
     >>> print(f"{station.sf(1):.4f}")
     0.9342
     """
-    parts = _listed(components, MAX_COMPONENTS + 1)
+    parts = _read_components(components, MAX_COMPONENTS + 1)
     if len(parts) > MAX_COMPONENTS:
         raise ValueError(
             f"components must number at most {MAX_COMPONENTS:,}, the limit; for like "
@@ -183,22 +188,13 @@ def k_out_of_n(components: Iterable[Distribution], k: ArrayLike) -> FrozenDistri
         raise TypeError("k must hold whole numbers, not booleans")
     needed = whole_array("k", k)
     require("k", needed, needed >= 1, "be at least 1")
-    require(
-        "k",
-        needed,
-        needed <= len(parts),
-        f"be at most the number of components, {len(parts)}",
-    )
+    rule = f"be at most the number of components, {len(parts)}"
+    require("k", needed, needed <= len(parts), rule)
     return KOutOfN(parts, name="k_out_of_n").at(needed)
 
 
-# Finding a level costs about as much as inverting this many systems in full.
-_WORTH_SCREENING = 500
-_MATRIX_TOLERANCE = 1e-10  # the rounding that is allowed in a correlation matrix
-
-
 @dataclass
-class _System(Parametrised):
+class _ComponentLaws(Parametrised):
     laws: tuple[Law, ...]
 
 
@@ -244,15 +240,13 @@ def component_order_statistics(
     >>> print(f"{series.mean():.2f}")
     0.25
     """
-    parts = enumerate(_listed(components))
+    parts = enumerate(_read_components(components))
     laws = tuple(invertible_law(dist, f"components[{i}]") for i, dist in parts)
-    system, n = _System(laws), len(laws)
+    system, n = _ComponentLaws(laws), len(laws)
     wanted = None if ranks is None else increasing_ranks(ranks, n)
     factor = None if correlation is None else _square_root(correlation, n)
-    shape, tail = (
-        sample_shape(size),
-        (*system.shape, n if wanted is None else len(wanted)),
-    )
+    shape = sample_shape(size)
+    tail = (*system.shape, n if wanted is None else len(wanted))
     rows, cost = math.prod(shape), n * math.prod(system.shape)
     check_output(
         shape + tail, "ask for only some order statistics with ranks=, or lower size"
@@ -263,12 +257,11 @@ def component_order_statistics(
     if wanted is not None and _is_worth_screening(system, wanted, rows):
         screens = [_Screen.of(laws, 1 if rank == n else -1) for rank in wanted]
     job = partial(each_element, partial(_draw, wanted, factor, screens), system)
-    return draw_rows(job, (rows, *tail), cost, generator_for_one_call(rng)).reshape(
-        shape + tail
-    )
+    lives = draw_rows(job, (rows, *tail), cost, generator_for_one_call(rng))
+    return lives.reshape(shape + tail)
 
 
-def _is_worth_screening(system: _System, ranks: Array, rows: int) -> bool:
+def _is_worth_screening(system: _ComponentLaws, ranks: Array, rows: int) -> bool:
     n = len(system.laws)
     extremes = n > 2 and np.isin(ranks, (1, n)).all()
     # Reading every life from a table is quicker still.
@@ -281,19 +274,13 @@ def _square_root(correlation: Any, n: int) -> Array:
     matrix = finite_array("correlation", correlation)
     if matrix.shape != (n, n):
         raise ValueError(f"correlation must have shape {(n, n)}, got {matrix.shape}")
-    require(
-        "correlation",
-        matrix,
+    symmetric, diagonal = (
         np.abs(matrix - matrix.T) <= _MATRIX_TOLERANCE,
-        "be symmetric",
+        np.diag(matrix),
     )
-    diagonal = np.diag(matrix)
-    require(
-        "correlation",
-        diagonal,
-        np.abs(diagonal - 1) <= _MATRIX_TOLERANCE,
-        "have 1 on its diagonal",
-    )
+    require("correlation", matrix, symmetric, "be symmetric")
+    is_one = np.abs(diagonal - 1) <= _MATRIX_TOLERANCE
+    require("correlation", diagonal, is_one, "have 1 on its diagonal")
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -n * _MATRIX_TOLERANCE:
         raise ValueError(
@@ -337,7 +324,7 @@ def _draw(
     ranks: Ranks,
     factor: Array | None,
     screens: list[_Screen],
-    system: _System,
+    system: _ComponentLaws,
     rng: np.random.Generator,
     count: int,
 ) -> Array:

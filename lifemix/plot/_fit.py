@@ -31,16 +31,14 @@ from ._canvas import (
     require_result,
 )
 
-_BAND_AGES = (
-    25  # at which a band is computed: evenly spaced, besides a few near the start
-)
+# A band is computed at so many evenly spaced ages, and at a few more near the start.
+_BAND_AGES = 25
 # Between these cumulative hazards, a survival probability rounds to neither 1 nor 0.
 _PLOTTED_HAZARDS = (1e-16, 700)
 _FORECAST_TIMES = 41  # at which a forecast is computed
 _MARKS_ACROSS = 60  # the most marks of censoring that leave the curve visible
-_SKEWED_SHARE = (
-    0.04  # a median this small a share of the last age calls for a log scale
-)
+# If the median age is a smaller share than this of the last, the scale is logarithmic.
+_SKEWED_SHARE = 0.04
 
 
 @quietly

@@ -106,10 +106,8 @@ def _quantiles(
         reference, pvalues = np.quantile(pooled, shares), validation.witness_pvalues
         xlabel = f"Quantile by {' and '.join(witnesses)}"
     else:
-        reference, pvalues = (
-            law.ppf(shares * share_ever_failing(law)),
-            validation.pvalues,
-        )
+        reference = law.ppf(shares * share_ever_failing(law))
+        pvalues = validation.pvalues
         xlabel = "Exact quantile"
 
     ends = reference[[0, -1]]

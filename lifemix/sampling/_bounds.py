@@ -50,9 +50,8 @@ _LOWEST_LOG_DENSITY = -1e8  # below which its rounding is more than `_FLAT_CHANG
 _LOG_FAINT_DENSITY, _FAR_FROM_UNDERFLOW = -600, -100
 # If a density is in doubt, the search goes again with a shorter reach, in log-odds.
 _REACHES = (np.inf, 25, 12)
-_RECORDED_LOG_ODDS = np.linspace(
-    -8, 8, 32
-)  # where a `FoundBound` records the densities
+# A `FoundBound` records the densities at the quantiles of these log-odds.
+_RECORDED_LOG_ODDS = np.linspace(-8, 8, 32)
 
 
 class _Supremum(NamedTuple):
@@ -276,9 +275,8 @@ def _log_ratio(log_densities: Array) -> Array:
     """Return the least that the log of the ratio can be, given its rounding."""
     own, other = log_densities
     ratios = own - other * (1 + np.sign(other) * LOG_DENSITY_ROUNDING)
-    return np.where(
-        np.isnan(ratios), -np.inf, ratios
-    )  # where both are 0, or both poles
+    # The ratio is NaN where both densities are 0, or both are infinite.
+    return np.where(np.isnan(ratios), -np.inf, ratios)
 
 
 def _sharp_peaks(ratios: Array) -> Array:
@@ -297,11 +295,9 @@ def _missed_mass(table: Array) -> Array:
     A narrow peak of the law, or a narrow gap in the envelope, makes the trapezoid rule
     disagree with that cdf.
     """
-    widths, densities, masses = (
-        np.diff(table[0]),
-        np.exp(table[1:3]),
-        np.diff(table[3:]),
-    )
+    widths = np.diff(table[0])
+    densities = np.exp(table[1:3])
+    masses = np.diff(table[3:])
     trapezoids = widths * (densities[:, 1:] + densities[:, :-1]) / 2
     errors = np.abs(trapezoids / masses - 1).sum(axis=0)
     return np.fmax(masses[0], 0) * np.fmin(errors, 1)

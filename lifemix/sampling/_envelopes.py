@@ -133,9 +133,8 @@ class _FromTangents(Envelope):
         self.right, self.right_tail = self._tangent(np.sqrt(2))
         self.start = self.left + self.left_tail
         self.area = self.right + self.right_tail - self.start
-        peak = np.sqrt((1 + levy_share) / (2 * np.pi)) * np.exp(
-            np.tanh(self.mode / 2) / 2
-        )
+        peak = np.sqrt((1 + levy_share) / (2 * np.pi))
+        peak = peak * np.exp(np.tanh(self.mode / 2) / 2)
         self.bound = peak * self.area  # the density of v at 0 is the height of the top
 
     def _drop(self, v: Real) -> Real:
@@ -155,9 +154,8 @@ class _FromTangents(Envelope):
     def trial(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         # The envelope's area is laid along a line, with each tail's beside the top.
         place = self.start + self.area * rng.random(count)
-        tail = (place < self.left) * self.left_tail + (
-            place > self.right
-        ) * self.right_tail
+        below, above = place < self.left, place > self.right
+        tail = below * self.left_tail + above * self.right_tail
         envelope_drop = rng.standard_exponential(count) * (tail != 0)
         v = np.minimum(np.maximum(place, self.left), self.right) + tail * envelope_drop
         kept = rng.standard_exponential(count) > self._drop(v) - envelope_drop

@@ -111,11 +111,8 @@ class InverseGaussian(Law):
 
     def from_log_odds(self, t: Real) -> Real:
         t = np.broadcast_to(t, np.broadcast_shapes(np.shape(t), self.shape))
-        a = (
-            self.where(np.ones(t.shape, bool))
-            ._solve(t.astype(float).ravel())
-            .reshape(t.shape)
-        )
+        each = self.where(np.ones(t.shape, bool))
+        a = each._solve(t.astype(float).ravel()).reshape(t.shape)
         r = self._root(a)
         # Beside the threshold, the distance from it has more digits than the product.
         z = np.where(r < 0.5, self._lower * (1 - r * r), a * r)

@@ -48,11 +48,9 @@ class Components(Parametrised):
     def __init__(
         self, laws: Sequence[Law], repeats: Sequence[int], batches: Sequence[Batch]
     ) -> None:
-        self.laws, self.repeats, self.batches = (
-            tuple(laws),
-            tuple(repeats),
-            tuple(batches),
-        )
+        self.laws = tuple(laws)
+        self.repeats = tuple(repeats)
+        self.batches = tuple(batches)
         self.count = sum(repeats) + sum(batch.law.shape[0] for batch in batches)
 
     def rows(

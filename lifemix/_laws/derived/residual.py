@@ -37,9 +37,8 @@ _FOREIGN_NOISE = 1e-6  # in a hazard that may have been found by differences
 # The hazard has a pole at a finite end, so it is integrated only over spans that cover
 # less than this share of the way there.
 _CLEAR_OF_THE_END = 0.05
-_DIFFERENCE_ROUNDING = (
-    4 * EPS / CANCELLING_SHARE
-)  # of a difference that is just not integrated
+# The relative error of the least difference of hazards that is not integrated instead.
+_DIFFERENCE_ROUNDING = 4 * EPS / CANCELLING_SHARE
 
 
 def aged_weibull(c: Real, eta: Real, age: Real) -> Law:
@@ -207,9 +206,7 @@ class Truncated(Solved):
         lb, ub = (np.broadcast_to(end, self.shape) for end in (lb, ub))
         within = assess(self._log_odds_by_ub, lb)
         self._doubts = tuple(within.doubts)  # raised by each value that rests on it
-        self._log_chance = -softplus(
-            -within.value
-        )  # of the window, for a survivor to lb
+        self._log_chance = -softplus(-within.value)  # of the window, given X > lb
         # That call read both ends, so it has any doubt about these that matters.
         self._at_lb = assess(parent.log_odds, lb).value
         self._at_ub = np.where(ub == np.inf, ub, assess(parent.log_odds, ub).value)

@@ -157,10 +157,8 @@ class Spacing(Solved):
         split = np.where(bounded, (lower + upper - w) / 2, np.maximum(midway, lower))
         start, stop = np.where(bounded, lower, split), np.where(bounded, split, upper)
         by_earlier = self._integrals(w, start, stop, reach, tails=False)
-        start, stop = (
-            np.where(bounded, split, lower) + w,
-            np.where(bounded, upper, split + w),
-        )
+        start = np.where(bounded, split, lower) + w
+        stop = np.where(bounded, upper, split + w)
         by_later = self._mirrored()._integrals(w, -stop, -start, reach, tails=False)
         return np.logaddexp(by_earlier[0], by_later[0])
 

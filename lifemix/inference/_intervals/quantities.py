@@ -20,9 +20,8 @@ Parameters: TypeAlias = Mapping[str, Real]
 _IDENTITY = Transform(lambda v: v, lambda u: u, (-np.inf, np.inf))
 # Survival is 1 or 0 to the last digit well inside these cumulative hazards.
 _HAZARD_RANGE = (1e-30, 1e30)
-_PROBED_TAILS = np.array(
-    [0.25, 1e-3, 1e-6, 1e-12]
-)  # the last is still told from 0 in 1 - p
+# The smallest of these still leaves four digits in a quantile that is found from 1 - p.
+_PROBED_TAILS = np.array([0.25, 1e-3, 1e-6, 1e-12])
 # Markov's bound falls by more than this, between the last two, if the tail index is over
 # 4/3 of the order. The moment then exists, and a formula that misses is only rounding.
 _LIGHT_TAIL = 0.03

@@ -55,10 +55,8 @@ def _add_pairs(part: _Pmfs, floor: float) -> _Pmfs:
     first, masses = part
     width = masses.shape[1]
     if len(first) % 2:
-        first, masses = (
-            np.append(first, 0),
-            np.vstack([masses, _UNDERFLOW_GUARD * np.eye(1, width)]),
-        )
+        first = np.append(first, 0)
+        masses = np.vstack([masses, _UNDERFLOW_GUARD * np.eye(1, width)])
     left, right = masses[::2], masses[1::2]
     if len(left) > width**2 / 16:  # many short rows, so loop over the columns
         sums = np.zeros((len(left), 2 * width - 1))
@@ -127,9 +125,8 @@ class FailureCount(stats.rv_discrete):
 
     def _look_up(self, table: Array, k: Array) -> Array:
         """Read a `table` that has one more entry at each end than `masses`."""
-        return table[
-            np.clip(np.floor(k) - self.first + 1, 0, len(table) - 1).astype(int)
-        ]
+        place = np.clip(np.floor(k) - self.first + 1, 0, len(table) - 1)
+        return table[place.astype(int)]
 
     def _tails(self) -> tuple[Array, Array]:
         """Return tables of the cdf and sf, each summed from its own small end."""
