@@ -118,9 +118,9 @@ class _CensoredData(Protocol):
     def num_censored(self) -> Any: ...
 
 
-class _LifeTest(Protocol):
+class _HasCensoredData(Protocol):
     def to_censored_data(self) -> Any: ...
 
 
 # Ages, a ``stats.CensoredData`` or a `LifeTest`.
-Lifetimes: TypeAlias = ArrayLike | _CensoredData | _LifeTest
+Lifetimes: TypeAlias = ArrayLike | _CensoredData | _HasCensoredData

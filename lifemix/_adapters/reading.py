@@ -115,7 +115,7 @@ def single_law(dist: Dist, name: str = "dist") -> Law:
     return law
 
 
-def lasting_law(dist: Dist) -> Law | None:
+def remembered_law(dist: Dist) -> Law | None:
     """Return the law of `dist`, as the same object for as long as `dist` is unchanged.
 
     It is None if the parameters are invalid, or if a change could go unseen.

@@ -78,28 +78,29 @@ def _index_from_logs(logs: Array, from_density: bool) -> tuple[float, bool]:
     if len(slopes) < 6:
         return np.inf, True  # it lost all its digits within a hundred spreads
     # A slope usually differs from its limit by a multiple of 1 / distance, which one
-    # step of Richardson's extrapolation removes. The wobble is the range of four limits.
+    # step of Richardson's extrapolation removes. Four such limits in a row should agree,
+    # and their variation is their range.
     limits = 2 * slopes[1:] - slopes[:-1]
-    wobble = np.ptp(np.lib.stride_tricks.sliding_window_view(limits, 4), axis=1)
+    variation = np.ptp(np.lib.stride_tricks.sliding_window_view(limits, 4), axis=1)
     steepening = (np.diff(slopes[-5:]) > 0).all() and slopes[-1] > slopes[-5] + 1
     if steepening:
         return np.inf, True
 
-    steady = np.flatnonzero((wobble < _STEADY_SLOPE) & (limits[3:] > 0))
-    # Far out, rounding in the formula makes the wobble grow again, so take its least.
-    best = min(steady[::-1], key=lambda k: max(wobble[k], 1e-12), default=None)
-    # If a density's wobble is least at the very end, its slope has not yet converged.
+    steady = np.flatnonzero((variation < _STEADY_SLOPE) & (limits[3:] > 0))
+    # Far out, rounding in the formula makes the variation grow again, so take its least.
+    best = min(steady[::-1], key=lambda k: max(variation[k], 1e-12), default=None)
+    # If a density's variation is least at the very end, its slope has not yet converged.
     if best is not None and (
-        wobble[best] < _EXACT_SLOPE or best < len(wobble) - 3 or not from_density
+        variation[best] < _EXACT_SLOPE or best < len(variation) - 3 or not from_density
     ):
         clean_cut = (
             from_density
             and usable < _DOUBLINGS_BEFORE_OVERFLOW
-            and wobble[-1] < _STEADY_SLOPE
+            and variation[-1] < _STEADY_SLOPE
         )
         if clean_cut and logs[usable - 1] > _LOG_BEFORE_UNDERFLOW:
             return np.inf, True  # an end of the support that was not declared
-        return _rounded(limits[best + 3], wobble[best]), True
+        return _rounded(limits[best + 3], variation[best]), True
 
     # A slope that grows at a constant rate, as a lognormal's does, has no limit. One
     # whose growth slows has a limit that cannot be read, as with a power times a log.

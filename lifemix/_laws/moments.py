@@ -90,7 +90,9 @@ def log_odds_limits(
         further = tried[k] & ~first
         if tried[k][light].all():
             distance = np.abs(quantiles[k][:, light] - quantiles[k, :, :1])
-            needed = _needed(distance / spread[:, None], indices[k], order, past)
+            needed = _log_odds_needed(
+                distance / spread[:, None], indices[k], order, past
+            )
             further |= ~light & (np.roll(_LIMITS, 1) < past + needed)
         if further.any() and not np.isnan(quantiles[k][:, first][:, -1]).all():
             found = _sound_quantiles(elements, [side], _LIMITS[further])
@@ -101,7 +103,9 @@ def log_odds_limits(
     return -low, high
 
 
-def _needed(distance: Array, index: Real, order: int | None, past: float) -> float:
+def _log_odds_needed(
+    distance: Array, index: Real, order: int | None, past: float
+) -> float:
     """Return how many log-odds beyond `past` a tail matters to moments up to `order`.
 
     `distance` is that of its quantiles from the centre, in units of the law's spread.

@@ -74,7 +74,9 @@ EQUALLY_HIGH = 1e-6  # in log-likelihood; of maxima that differ less, the simple
 # A coordinate whose standard error is larger may lie on an asymptote. Regular maxima have
 # one of about 1 or less, and a climb that has stalled on an asymptote has over 100.
 _LOOSE_STDERR = 3.0
-_ADJACENT_STDERRS = 0.01  # an edge this near to a maximum is tried, even if it is firm
+_ADJACENT_STDERRS = (
+    0.01  # an edge this near to a maximum is tried, however small the error
+)
 _PROMISING_DROP = 0.1  # an edge this little lower, after a rough climb, gets a full one
 
 
@@ -91,11 +93,11 @@ def best(model: Model, maxima: Maxima) -> Maxima:
 def is_regular(
     model: Model, maxima: Maxima, axes: Array | slice = slice(None)
 ) -> Array:
-    """Mark the maxima that were reached, and on these `axes` are firm and off the edges."""
+    """Mark the maxima that were reached, and on these `axes` have small errors, off the edges."""
     stderrs = _rough_stderrs(maxima.hessians[:, axes][:, :, axes])
     room = np.minimum(maxima.points - model.low, model.high - maxima.points)[:, axes]
-    firm = (stderrs <= _LOOSE_STDERR) & (room >= _ADJACENT_STDERRS * stderrs)
-    return maxima.reached & firm.all(axis=1)
+    precise = (stderrs <= _LOOSE_STDERR) & (room >= _ADJACENT_STDERRS * stderrs)
+    return maxima.reached & precise.all(axis=1)
 
 
 def try_edges(

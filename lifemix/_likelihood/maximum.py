@@ -283,7 +283,7 @@ def coordinate_cov(maximum: Maximum) -> Array:
 
 
 @dataclass(frozen=True)
-class Errors:
+class StandardErrors:
     """The standard errors of the free parameters, NaN where there is none, and why."""
 
     stderr: dict[str, float]
@@ -304,7 +304,7 @@ def _describe_edge(maximum: Maximum, i: int) -> str:
     return f"{place}: {axis.limits[side]}" if axis.limits[side] else place
 
 
-def standard_errors(maximum: Maximum) -> Errors:
+def standard_errors(maximum: Maximum) -> StandardErrors:
     """Return the errors of the parameters, from those of the search's coordinates."""
     model, params = maximum.model, maximum.params
     free = [name for name in params if name not in model.fixed]
@@ -342,4 +342,6 @@ def standard_errors(maximum: Maximum) -> Errors:
 
     units[limited | drifting] = np.nan
     stderr = dict(zip(free, (spread * units).tolist(), strict=True))
-    return Errors(stderr, cov * units * units[:, None], tuple(at_limit), tuple(notes))
+    return StandardErrors(
+        stderr, cov * units * units[:, None], tuple(at_limit), tuple(notes)
+    )

@@ -1,7 +1,7 @@
 """Refitting many resamples of one study in lock step.
 
 A small fit spends nearly all its time in Python's overhead, not in arithmetic. Here the
-resamples share the axes of one that was fitted alone, the guide, and each has its own
+resamples share the axes of one that was fitted alone, the pilot, and each has its own
 anchors. One call of a law's kernels then serves a step of them all, so that refitting a
 Weibull takes about 110 calls where a fit takes 2000. A resample whose maximum is in any way
 irregular is fitted alone, so the answers are those of `maximise`.
@@ -70,15 +70,15 @@ def maximise_many(
 
     maxima: list[Maximum | None] = []
     for data in datasets:
-        maxima.append(guide := alone(data))
-        if guide is not None and _can_guide(guide):
+        maxima.append(pilot := alone(data))
+        if pilot is not None and _can_be_pilot(pilot):
             break
     else:
         return maxima
 
     rest = datasets[len(maxima) :]
     maxima += [None] * len(rest)
-    size = _VALUES_PER_BATCH // len(guide.objective.likelihood)
+    size = _VALUES_PER_BATCH // len(pilot.objective.likelihood)
     for batch in slices(len(rest), size):
         objectives = {}
         for i, data in enumerate(rest[batch], len(maxima) - len(rest) + batch.start):
@@ -86,15 +86,15 @@ def maximise_many(
                 likelihood = checked_likelihood(spec, data, fixed, method)
             except ValueError:
                 continue
-            model = guide.model.anchored_to(DataSummary(likelihood))
+            model = pilot.model.anchored_to(DataSummary(likelihood))
             objectives[i] = Objective(model, likelihood)
-        found = _together(guide, list(objectives.values())) if objectives else []
+        found = _together(pilot, list(objectives.values())) if objectives else []
         for i, maximum in zip(objectives, found, strict=True):
             maxima[i] = maximum or alone(datasets[i])
     return maxima
 
 
-def _can_guide(maximum: Maximum) -> bool:
+def _can_be_pilot(maximum: Maximum) -> bool:
     """Tell whether other resamples can be expected to have their maxima near this one."""
     model = maximum.model
     if not maximum.reached or maximum.kinked:
@@ -124,28 +124,28 @@ def _ends_on_data(maximum: Maximum) -> list[int]:
     ]
 
 
-def _together(guide: Maximum, objectives: list[Objective]) -> list[Maximum | None]:
-    """Search on the axes of `guide`. None asks for a search of the resample's own."""
-    model, axes, pinned = guide.model, list(guide.model.axes), _ends_on_data(guide)
-    for i in pinned:
-        axes[i] = replace(axes[i], starts=[[guide.point[i]]], profiled=True)
+def _together(pilot: Maximum, objectives: list[Objective]) -> list[Maximum | None]:
+    """Search on the axes of `pilot`. None asks for a search of the resample's own."""
+    model, axes, held_ends = pilot.model, list(pilot.model.axes), _ends_on_data(pilot)
+    for i in held_ends:
+        axes[i] = replace(axes[i], starts=[[pilot.point[i]]], profiled=True)
     if one_start := has_one_start(axes):
-        scans = [Scan(guide.point[None], guide.point[None])] * len(objectives)
+        scans = [Scan(pilot.point[None], pilot.point[None])] * len(objectives)
     else:
         scans = scan(objectives, axes)
     counts = [len(found.peaks) for found in scans]
     owners = np.repeat(np.arange(len(scans)), counts)
     function = stacked(objectives, owners)
-    starts = guide.point[None].repeat(len(scans), axis=0)
+    starts = pilot.point[None].repeat(len(scans), axis=0)
     starts = starts if one_start else np.concatenate([found.peaks for found in scans])
-    held = np.isin(np.arange(len(axes)), pinned)
+    held = np.isin(np.arange(len(axes)), held_ends)
     ends = climb(function, starts, model.low, model.high, held)
 
     regular = is_regular(model, ends, ~held) & np.isfinite(ends.values)
     if not model.smooth:
         regular &= ~is_kinked(function, model, ends)
-    for i in pinned:
-        is_upper = bool(guide.edges[i]) and i != model.threshold_axis
+    for i in held_ends:
+        is_upper = bool(pilot.edges[i]) and i != model.threshold_axis
         possible = [_can_end_on_data(each.likelihood, is_upper) for each in objectives]
         regular &= np.array(possible)[owners] & _is_highest_at_edge(function, ends, i)
     anchors = np.array([each.model.anchors for each in objectives])[owners].T
@@ -158,15 +158,15 @@ def _together(guide: Maximum, objectives: list[Objective]) -> list[Maximum | Non
     for objective, found, count in zip(objectives, scans, counts, strict=True):
         if count == 1 and regular[row]:
             top = ends.points[row], float(ends.values[row]), ends.hessians[row]
-            maximum = Maximum(objective, *top, True, found.points, guide.method)
+            maximum = Maximum(objective, *top, True, found.points, pilot.method)
             named = dict(zip(names, params[row].tolist(), strict=True))
             vars(maximum)["params"] = {**named, **model.fixed}  # fill the cache
             maxima.append(maximum)
-        elif pinned:
+        elif held_ends:
             maxima.append(None)
         else:
             own = ends[np.arange(row, row + count)]
-            maxima.append(_if_definite(objective, own, found, guide.method))
+            maxima.append(_if_definite(objective, own, found, pilot.method))
         row += count
     return maxima
 

@@ -89,7 +89,8 @@ def maximise(
         reference_point = _best_without_spikes(objective, data)
         maxima += cheaper.climb(reference_point)
     if cheaper is not objective:
-        # Steps on large data are dear, so only the likely winners take them.
+        # Each step on the full data is slow, so only the peaks that may be the highest
+        # are climbed there.
         contenders = maxima[eligible(cheaper, maxima, reference_point)]
         maxima = objective.climb(_nearly_highest(contenders, data.size))
     return resolve(objective, maxima, scanned, method, reference_point)

@@ -39,8 +39,9 @@ _TOLERANCE = 1e-13  # relative, for a panel's mass
 _PIECES = 4  # into which a panel is split
 _MAX_ROUNDS = 32  # enough to close in on a jump to the last float
 _MAX_PANELS_OF_A_DENSITY = 20_000  # not counting the empty ones that a search leaves
-# Splitting cures a jump in all pieces but one, and noise in none. After this many
-# splits that cure none, it is noise; after one, if the error is already this small.
+# When a panel is split, a jump leaves an error in one piece, and noise in all of them.
+# A split that leaves it in all is futile. The error is taken for noise after this many
+# futile splits in a row, or after one if it is already this small.
 _MAX_FUTILE_SPLITS, _SMALL_NOISE = 4, 1e-9
 # If this much mass is missing, the panels at these distances from their anchors are cut
 # into so many pieces, up to so many times.

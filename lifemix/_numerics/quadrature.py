@@ -104,7 +104,8 @@ def integrate(
         errors = panel_errors(values) * width
         size = (magnitude + gather(np.abs(areas)))[:, index]
         share = np.fmax.reduce(errors / size, axis=0)
-        # A kink holds back one part of a panel, and noise all of them.
+        # After a split, the error falls slowly in the one part that holds a kink. If it
+        # does so in all the parts, it is noise.
         slow = share > expected_share
         stalled = np.bincount(parent, ~(slow & (share < _NOISE_SHARE)))[parent] == 0
         stalls = (stalls + 1) * stalled

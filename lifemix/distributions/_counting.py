@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logit
 
 from .._adapters.discrete import log_masses
-from .._adapters.reading import lasting_law
+from .._adapters.reading import remembered_law
 from .._adapters.scipy_private import is_builtin, parameters
 from .._adapters.shape_domains import ShapeInfo, shape_infos
 from .._laws.derived.count_from_pmf import (
@@ -144,7 +144,7 @@ def _check_discrete(count: Dist) -> None:
 
 def _summed_once(count: Dist) -> tuple[Count, Real]:
     """Return `_summed`, which is kept between calls while `count` is known to be unchanged."""
-    if (law := lasting_law(count)) is None:
+    if (law := remembered_law(count)) is None:
         return _summed(count)
     if law not in _SUMMED:
         _SUMMED[law] = _summed(count)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._adapters.naming import spell
-from .._adapters.reading import lasting_law
+from .._adapters.reading import remembered_law
 from .._adapters.scipy_private import SciPyFrozen, parameters
 from .._laws.law import Law
 from .._laws.tables import draw, evaluate
@@ -21,7 +21,7 @@ from .._typing import Array, Dist, Floats, Real, Size
 class Frozen(SciPyFrozen):
     """A distribution at given parameters, with the methods of SciPy's frozen ones.
 
-    The methods go straight to its `lasting_law`. If it has none, because a parameter is
+    The methods go straight to its `remembered_law`. If it has none, because a parameter is
     invalid or a user's code is involved, they ask the family, which reads all afresh.
     """
 
@@ -34,13 +34,13 @@ class Frozen(SciPyFrozen):
         return {name: value for name, value in vars(self).items() if name != "_is_new"}
 
     def _law(self) -> Law | None:
-        """Return its `lasting_law`, unless the family is quicker for this call."""
+        """Return its `remembered_law`, unless the family is quicker for this call."""
         if self._is_new:
             self._is_new = False
             # Remembering a named family's law costs three calls, and many are called once.
             if not self.dist.built_from():
                 return None
-        return lasting_law(self)
+        return remembered_law(self)
 
     @quietly
     def _evaluate(self, method: str, x: ArrayLike) -> Floats:
@@ -79,11 +79,11 @@ class Frozen(SciPyFrozen):
 
     @quietly
     def median(self) -> Floats:
-        return self.ppf(0.5) if lasting_law(self) else self._ask_family("median")
+        return self.ppf(0.5) if remembered_law(self) else self._ask_family("median")
 
     @quietly
     def interval(self, confidence: Any = None) -> tuple[Floats, Floats]:
-        if lasting_law(self) is None:
+        if remembered_law(self) is None:
             return self._ask_family("interval", confidence)
         tail = outside_each_end(confidence)
         return self.ppf(tail), self.isf(tail)

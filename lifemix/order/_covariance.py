@@ -175,10 +175,10 @@ def _mesh_covariances(mesh: RankMesh, mean: Array) -> tuple[Array, float]:
     for k in reversed(range(count - 1)):
         following, given = given, np.zeros_like(deviations)
         following[..., k + 1] = deviations[..., k + 1]
-        lever = mesh.weights[k] * (1 + np.abs(deviations[..., k]) / spread[k]) ** 2
+        leverage = mesh.weights[k] * (1 + np.abs(deviations[..., k]) / spread[k]) ** 2
         for panel, later, weights in mesh.steps(k):
             given[panel] = weights @ following[later].reshape(-1, count)
-            error += np.abs(weights.sum(axis=1) - 1) @ lever[panel]
+            error += np.abs(weights.sum(axis=1) - 1) @ leverage[panel]
         cov[k] = np.einsum("pa,paj->j", mesh.weights[k] * deviations[..., k], given)
     return cov, error + 4 * (mesh.error + mesh.beyond)
 

@@ -210,8 +210,8 @@ def exact_moments(law: Law, n: int, ranks: Array) -> OrderMoments:
     if isinstance(base, _Tabulated):
         interpolation = np.nan_to_num(base.error(a, b, mean, np.sqrt(variance)))
         cost = base.mean_cost()
-    # Rounding excuses an error, and our own interpolation does not. But no finer grid
-    # can remove either.
+    # The tolerance that decides on a warning allows for rounding, but not for our own
+    # interpolation. The grids are refined only to what is `attainable` despite both.
     mean_tolerance = _TARGET_ERROR * spread + _ROUNDING_MARGIN * rounding
     tolerance = _TARGET_ERROR * np.outer(spread, spread)
     tolerance += _ROUNDING_MARGIN * in_products(rounding)
@@ -369,6 +369,6 @@ class _Tabulated(Law):
         nearest = np.clip(mode, edges[:-1], edges[1:])
         chance = np.exp(log_beta_weight(nearest - mode, a[:, None], b[:, None]))
         deviation = np.abs(self._table(np.exp(nearest)) - mean[:, None])
-        lever = 1 + np.nan_to_num(deviation / sd[:, None])
+        leverage = 1 + np.nan_to_num(deviation / sd[:, None])
         width = np.minimum(np.diff(edges) / scale, 1)
-        return (error * chance * width * lever).sum(axis=1)
+        return (error * chance * width * leverage).sum(axis=1)

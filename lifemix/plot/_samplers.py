@@ -23,7 +23,7 @@ from ._canvas import (
     require_result,
 )
 
-_Samples = dict[str, Array]
+_SamplesByName = dict[str, Array]
 _MARKERS = "os+x^vD"
 
 
@@ -67,7 +67,11 @@ def samplers(
 
 
 def _histograms(
-    ax: Axes, validation: SamplerValidation, drawn: _Samples, law: Law, span: AxisRange
+    ax: Axes,
+    validation: SamplerValidation,
+    drawn: _SamplesByName,
+    law: Law,
+    span: AxisRange,
 ) -> None:
     x = span.grid(400)
     # On a log axis, the density of the logarithm keeps areas true.
@@ -93,7 +97,7 @@ def _histograms(
 
 
 def _quantiles(
-    ax: Axes, validation: SamplerValidation, drawn: _Samples, law: Law, log: bool
+    ax: Axes, validation: SamplerValidation, drawn: _SamplesByName, law: Law, log: bool
 ) -> None:
     failures = {name: x[np.isfinite(x)] for name, x in drawn.items()}
     size = max(map(len, drawn.values()), default=0) * share_ever_failing(law)

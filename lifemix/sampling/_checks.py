@@ -27,7 +27,7 @@ from .._runtime.warnings import assess
 from .._typing import Array, Dist
 
 Tests = tuple[dict[str, float], dict[str, float]]  # statistics and p-values, by name
-_Result = tuple[float, float]  # one statistic and its p-value
+_OneTest = tuple[float, float]  # one statistic and its p-value
 _Formula = Callable[[Array], Array]
 
 # Two right samplers may round the same value to floats this far apart.
@@ -98,7 +98,7 @@ class SampleTests:
     def against_cdf(self) -> Tests:
         """Test each sample against the law."""
 
-        def test(sample: Array) -> _Result:
+        def test(sample: Array) -> _OneTest:
             if self._all_fail:
                 return self._one_sample(sample, 1.0)
             failures, share = sample[sample < np.inf], self._finite_share
@@ -115,7 +115,7 @@ class SampleTests:
             return {}, {}
         reference = np.concatenate([self.samples[name] for name in names])
 
-        def test(sample: Array) -> _Result:
+        def test(sample: Array) -> _OneTest:
             if not _is_testable(reference):
                 return np.nan, np.nan
             if self._all_fail:
@@ -151,7 +151,7 @@ class SampleTests:
         lowest[tied], highest[tied] = self._lowest[index], self._highest[index]
         return np.sort(lowest), np.sort(highest)
 
-    def _one_sample(self, sample: Array, share: float) -> _Result:
+    def _one_sample(self, sample: Array, share: float) -> _OneTest:
         """Test the values that stand for the lowest `share` of the law."""
         if not (size := len(sample)):
             return 0.0, 1.0
@@ -162,7 +162,7 @@ class SampleTests:
         distance = np.maximum(steps[1:] - most, least - steps[:-1]).max(initial=0)
         return distance, stats.kstwo.sf(distance, size)
 
-    def _two_samples(self, first: Array, second: Array) -> _Result:
+    def _two_samples(self, first: Array, second: Array) -> _OneTest:
         if not (len(first) and len(second)):
             return 0.0, 1.0
 
@@ -180,13 +180,13 @@ class SampleTests:
         return distance, special.kolmogorov(np.sqrt(size) * distance)
 
 
-def _jointly(among_failures: _Result, of_their_number: float) -> _Result:
+def _jointly(among_failures: _OneTest, of_their_number: float) -> _OneTest:
     """Return the first test's statistic, and Bonferroni's p-value for both."""
     statistic, pvalue = among_failures
     return statistic, np.minimum(2 * np.minimum(pvalue, of_their_number), 1)
 
 
-def _each(samples: Mapping[str, Array], test: Callable[[Array], _Result]) -> Tests:
+def _each(samples: Mapping[str, Array], test: Callable[[Array], _OneTest]) -> Tests:
     """Apply `test`. A sample or a result that holds a NaN fails outright."""
     statistics, pvalues = dict.fromkeys(samples, 1.0), dict.fromkeys(samples, 0.0)
     for name, sample in samples.items():

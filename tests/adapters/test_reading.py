@@ -14,7 +14,7 @@ from scipy import integrate, special, stats
 
 import lifemix
 from lifemix._adapters import scipy_private
-from lifemix._adapters.reading import any_law, lasting_law, source_of
+from lifemix._adapters.reading import any_law, remembered_law, source_of
 from lifemix._adapters.scipy_quirks import QUANTILES, formulas
 from lifemix._adapters.sources import Classic, Explored
 from lifemix._adapters.tails import CheckedTails
@@ -51,7 +51,7 @@ def test_a_reading_is_remembered_and_keeps_nothing_alive(name):
     dist = REMEMBERED[name]()
     attributes, read = set(vars(dist)), any_law(dist)
     lifemix.InversionSampler(dist, rng=0).rvs((3000, *read.shape))
-    assert any_law(dist) is read is lasting_law(dist)
+    assert any_law(dist) is read is remembered_law(dist)
     assert set(vars(dist)) == attributes
     reference = weakref.ref(dist)
     del dist
@@ -103,7 +103,7 @@ def test_a_change_to_an_invalid_value_is_refused():
     dist = stats.gamma(2, scale=3)
     lifemix.hazard(dist, 1)
     dist.kwds["scale"] = -1
-    assert lasting_law(dist) is None
+    assert remembered_law(dist) is None
     with pytest.raises(ValueError, match="scale of dist"):
         lifemix.hazard(dist, 1)
 
@@ -123,7 +123,7 @@ def test_a_users_class_is_followed_and_not_kept():
     mine = law(0, rate=1, _pdf=lambda s, x: s.rate * np.exp(-s.rate * x))
     frozen, x = mine(), np.linspace(0.1, 3, 4000)
     for dist, family in (mine, mine), (frozen, frozen.dist):
-        assert lasting_law(dist) is None
+        assert remembered_law(dist) is None
         for family.rate in 1, 2:
             assert_close(lifemix.cumulative_hazard(dist, x), family.rate * x, 1e-11)
     type(mine)._sf = lambda s, x: np.exp(-s.rate * x)

@@ -196,7 +196,7 @@ def test_a_bound_of_low_confidence_is_on_the_far_side_of_the_estimate():
 
 
 def test_the_methods_agree_in_a_large_sample():
-    """The sample is large enough for the profile to be sketched on binned data first."""
+    """The sample is large enough for the profile to be found on binned data first."""
     life = stats.weibull_min.rvs(2, scale=60, size=3000, random_state=0)
     result = fit(stats.weibull_min, life)
     profile, wald = (every_interval(result, 0.95, method=m) for m in METHODS[:2])

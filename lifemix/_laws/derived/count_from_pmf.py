@@ -38,7 +38,8 @@ def list_terms(
     """List counts from `low` on, until the rest is negligible or `limit` is reached.
 
     `low` and `high` are columns, and `log_mass` takes a row of values for each element.
-    Also return which elements are complete. One with invalid parameters is, as NaN.
+    Also return which elements are complete. One with invalid parameters counts as
+    complete, and its terms are NaN.
     """
     offsets, log_masses = np.arange(0), np.empty((len(low), 0))
     while True:
@@ -52,7 +53,8 @@ def list_terms(
         moments = masses * values
         half = len(offsets) // 2
         earlier, last = moments[:, half // 2 : half].sum(1), moments[:, half:].sum(1)
-        # Each doubling adds a share that falls at least as fast as the last one did.
+        # Take what each further doubling of the terms adds to the mean to be a geometric
+        # series, with the ratio of the last two.
         rest = np.where(last == 0, 0, last**2 / np.maximum(earlier - last, 0))
         converged = (rest <= _MEAN_LEFT_OUT * moments.sum(1)) & (
             masses.sum(1) > 1 - _PMF_ROUNDING

@@ -145,7 +145,8 @@ class Residual(HazardLaw):
     def _invert_small(self, log_h: Array) -> Array:
         """Return the times whose cumulative hazards are too small for a difference."""
         linear = np.exp(log_h - self._log_first_rate)  # were the hazard constant
-        # A larger one is here only because the parent gave NaN, and then so do we.
+        # A hazard that is not small gets here only if the parent's inverse gave NaN for
+        # it. No search could do better, so its result is NaN too.
         small = log_h <= np.log(np.maximum(self._integrated_below, TINY))
         x = np.where(small, linear, np.nan)
         irregular = np.isfinite(log_h) & ~np.isfinite(self._log_first_rate)
@@ -174,7 +175,8 @@ def for_moments(law: Law) -> Law:
     """Return `law`, with quantiles that need be exact only against its spread."""
     if not isinstance(law, Residual):
         return law
-    # The first instants are costly to get right, and add nothing to a moment.
+    # The shortest times need a costly integral to keep their relative digits, but their
+    # absolute error is too small to move a moment.
     plain, harmless = copy.copy(law), law._size < _SIZE_HARMLESS_TO_MOMENTS
     plain._integrated_below = np.where(harmless, 0, law._integrated_below)[()]
     return plain

@@ -145,15 +145,17 @@ class Spacing(Solved):
         return log_odds, np.where(w == np.inf, -np.inf, log_density)
 
     def _density_from_both_ends(self, w: Array, reach: Array) -> Array:
-        """Integrate over X(i) or over X(j), whichever would be a spike to the other.
+        """Return the log density at `w`, as an integral over X(i) plus one over X(j).
 
-        That is the one nearer to an end of the support, where the density may have a
-        pole. With no end, it is the one nearer to its usual place.
+        A pole at an end of the support is smooth in the log-odds of the value that is
+        near it, but a spike in those of the other. So each part is taken over the value
+        that is nearer to an end or, with no end, nearer to its own median.
         """
         lower, upper = self.parent.support()
         midway = (self._typical(self._earlier) + self._typical(self._later) - w) / 2
         bounded = upper < np.inf
-        # It is X(i) that splits them. With an upper end alone, X(j) takes all.
+        # The two parts meet at this X(i). If only the upper end is finite, it is -inf, and
+        # the whole integral is over X(j).
         split = np.where(bounded, (lower + upper - w) / 2, np.maximum(midway, lower))
         start, stop = np.where(bounded, lower, split), np.where(bounded, split, upper)
         by_earlier = self._integrals(w, start, stop, reach, tails=False)

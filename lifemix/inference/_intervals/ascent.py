@@ -102,7 +102,8 @@ def ascend(
         trial = Iterates.at(region, functions, points, rows)
         smooth = trial.smooth
         gained = (trial.slack >= -region.tolerance) & (trial.value > best.value[rows])
-        # Next to a cliff or a plateau there are no derivatives, so keep the last ones.
+        # Where the likelihood drops to 0, or the function is constant, there are no
+        # derivatives to step by, so the last ones are kept.
         for name in ("slack_gradient", "slack_hessian", "gradient", "hessian"):
             getattr(trial, name)[~smooth] = getattr(here, name)[rows[~smooth]]
         here[rows], best[rows[gained]] = trial, trial[gained]

@@ -60,7 +60,7 @@ _MAX_TESTED = 200  # quantities whose bounds are each simulated, which takes min
 _TIED_ROOTS = 0.005
 # For survival, and for more than a few quantiles, the cutoffs are interpolated between those
 # of the quantiles at these logs of the cumulative hazard. They are closest where the data are.
-_FEW_VALUES = 8
+_FEW_QUANTILES = 8
 _LOG_HAZARDS = 3 * np.sinh(np.arange(-13, 6) / 5)
 _MAX_WIDENING = 2.0  # of a cutoff; three failures need about 1.2
 _CUTOFF_STEP = 0.25  # between the profile intervals from which the bounds are then read
@@ -70,9 +70,10 @@ _TOUCHING_RANGE, _TOUCHING_AGE = 1e-6, 1e-9
 
 _PILOT_REFITS = 64  # which show how far, and in what directions, the estimates scatter
 # Laws with g = v, for each nuisance parameter and each square root of the number of
-# resamples. A root near 2 is then too large by 0.02 or less, on average. Beside a cliff the
-# error falls only as the gap between laws, and not as its square, so more are needed.
-_LAWS_PER_ROOT, _LAWS_PER_ROOT_AT_A_CLIFF = 4, 12
+# resamples. A root near 2 is then too large by 0.02 or less, on average. Where the
+# likelihood drops to 0 at an end of the support, the error falls only as the gap between
+# laws, and not as its square, so more are needed.
+_LAWS_PER_ROOT, _LAWS_PER_ROOT_AT_AN_END = 4, 12
 # The scatter is a random sum of two refits' errors. This makes it twice as wide as they are.
 _OVERDISPERSION = 1.6
 _LEVEL_TOLERANCE = 1e-3  # in g, as a share of its scatter
@@ -153,7 +154,7 @@ class Calibration:
             return np.array(
                 [[self._tested(i, side) for i in range(count)] for side in sides]
             )
-        many = quantities.kind == "quantile" and count > _FEW_VALUES
+        many = quantities.kind == "quantile" and count > _FEW_QUANTILES
         if many or quantities.kind == "survival":
             knots = self._knots()
             shares = -np.expm1(-np.exp(knots))
@@ -274,8 +275,8 @@ def signed_roots(
     pilot_options = replace(options, n_resamples=_PILOT_REFITS, rng=rng, progress=False)
     pilot = bootstrap(fit, partial(_estimates, refitter), width, pilot_options, law)
     nuisances = max(len(fit.stderr) - 1, 1)
-    cliff = fit._maximum.model.ends_move and fit.at_limit
-    density = _LAWS_PER_ROOT_AT_A_CLIFF if cliff else _LAWS_PER_ROOT
+    at_an_end = fit._maximum.model.ends_move and fit.at_limit
+    density = _LAWS_PER_ROOT_AT_AN_END if at_an_end else _LAWS_PER_ROOT
     count = int(density * nuisances * np.sqrt(max(options.n_resamples, 999)))
     scatter = _Scatter(fit, truth, pilot, count, rng)
     level_sets = [scatter.level_set(quantities, one) for one in which[:, None]]

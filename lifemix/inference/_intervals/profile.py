@@ -26,10 +26,10 @@ from ..._typing import Array
 from .ascent import Iterates, ascend, best_step
 from .quantities import Quantities
 
-_SKETCH_BINS = 256  # values of each kind that stand in for large data
+_REGION_BINS = 256  # values of each kind that stand in for large data
 # A log-likelihood this far above the maximum's is on the spike of an infinite density.
 _ABOVE_MAXIMUM = 1e-3
-_MAX_SEEDS = 8  # points from which a survey starts
+_MAX_ORIGINS = 8  # points from which the first rays are sent
 # A ray's length is in units of the distance to the boundary, were the region an ellipsoid.
 # It is doubled until it leaves the region, which 9 times does on the widest axis.
 _FIRST_RAY_LENGTH, _RAY_DOUBLINGS, _RAY_BISECTIONS = 0.7, 9, 4
@@ -60,7 +60,7 @@ class Region:
     objective: Objective
     centre: Array
     drop: float
-    tilt: Array  # a slope added to the log-likelihood, to correct a `sketch`
+    tilt: Array  # a slope added to the log-likelihood, to correct a `binned` one
     bounded: bool = False  # whether to leave out the laws of unbounded density
 
     @classmethod
@@ -114,24 +114,24 @@ class Region:
         model, rows = self.model, np.arange(len(points))
         return differentiate(self.slack, points, rows, model.low, model.high)
 
-    def sketch(self) -> "Region":
+    def binned(self) -> "Region":
         """Return a region of nearly this form that is cheap, which may be this one."""
         likelihood = self.objective.likelihood
-        if len(likelihood) <= 4 * _SKETCH_BINS:
+        if len(likelihood) <= 4 * _REGION_BINS:
             return self
-        objective = self.objective.binned(_SKETCH_BINS)
-        binned = replace(self, objective=objective)
+        objective = self.objective.binned(_REGION_BINS)
+        rough = replace(self, objective=objective)
         # Binning moves the maximum a little, and the tilt moves it back.
-        true, rough = (r.derivatives(self.centre[None])[1][0] for r in (self, binned))
-        tilt = np.nan_to_num(true - rough, posinf=0, neginf=0)
-        return replace(binned, tilt=tilt)
+        right, wrong = (r.derivatives(self.centre[None])[1][0] for r in (self, rough))
+        tilt = np.nan_to_num(right - wrong, posinf=0, neginf=0)
+        return replace(rough, tilt=tilt)
 
-    def seeds(self, scanned: Array) -> Array:
+    def origins(self, scanned: Array) -> Array:
         """Return the centre, and a spread of the `scanned` points that are inside."""
         slack = self.slack(scanned)
         on_spike = at_spikes(self.objective, scanned).any(axis=1)
         inside = (slack >= 0) & (slack < self.drop + _ABOVE_MAXIMUM) & ~on_spike
-        return spread_out(np.vstack([self.centre, scanned[inside]]), _MAX_SEEDS)
+        return spread_out(np.vstack([self.centre, scanned[inside]]), _MAX_ORIGINS)
 
     def rays(self, origins: Array) -> tuple[Array, bool]:
         """Return points on rays from each of `origins` out to the boundary.
@@ -208,21 +208,22 @@ class Ends(NamedTuple):
 
 
 class Profile:
-    """A surveyed region, in which any quantity can be bounded.
+    """A `region`, with `points` all over it, in which any quantity can be bounded.
 
+    The points are those of its `binned` form. It is `regular` if it is nearly an ellipsoid.
     A `quick` one is good to the width of a line in a plot, and has a bounded cost.
     """
 
     def __init__(self, maximum: Maximum, drop: float, quick: bool = False) -> None:
         self.quick, whole = quick, Region.around(maximum, drop)
         self._explore(whole, maximum.scanned)
-        # Doubts about the laws that a survey merely tries say nothing of the result.
-        touched = assess(at_spikes, self.sketch.objective, self.survey).value.any()
+        # Doubts about the laws that are merely tried here say nothing of the result.
+        touched = assess(at_spikes, self.binned.objective, self.points).value.any()
         if not touched or maximum.spike or maximum.method == "spacings":
             return
         # Like the fit, keep away from the spike where a density is infinite at a failure.
         self._explore(replace(whole, bounded=True), maximum.scanned)
-        if not assess(self.sketch.meets_unbounded, self.survey).value:
+        if not assess(self.binned.meets_unbounded, self.points).value:
             return
         if whole.model.threshold_axis is not None:
             self._explore(whole, maximum.scanned)  # its search stops short of the spike
@@ -235,33 +236,34 @@ class Profile:
 
     @exploring
     def _explore(self, region: Region, scanned: Array) -> None:
-        self.region, self.sketch = region, region.sketch()
-        self.survey, self.regular = self._survey(scanned)
+        self.region, self.binned = region, region.binned()
+        self.points, self.regular = self._scatter(scanned)
 
-    def _survey(self, scanned: Array) -> tuple[Array, bool]:
+    def _scatter(self, scanned: Array) -> tuple[Array, bool]:
         """Return points all over the region, and whether it is nearly an ellipsoid."""
-        sketch = self.sketch
-        seeds = sketch.seeds(scanned)
-        points, regular = sketch.rays(seeds[:1])
-        beyond = (seeds < points.min(axis=0)) | (seeds > points.max(axis=0))
+        region = self.binned
+        origins = region.origins(scanned)
+        points, regular = region.rays(origins[:1])
+        beyond = (origins < points.min(axis=0)) | (origins > points.max(axis=0))
         if regular and not beyond.any():
             return points, True
         if self.quick:
-            return np.vstack([points, sketch.rays(seeds[-3:])[0], seeds]), False
+            return np.vstack([points, region.rays(origins[-3:])[0], origins]), False
 
-        # Rays are straight, so follow any ridge by pushing each coordinate both ways.
-        axes = np.vstack([np.eye(seeds.shape[1]), -np.eye(seeds.shape[1])])
-        headings = np.tile(axes, (len(seeds), 1))
+        # A straight ray leaves a curved ridge early. So each coordinate is also taken to
+        # its least and its greatest value in the region, which follows the ridge.
+        axes = np.vstack([np.eye(origins.shape[1]), -np.eye(origins.shape[1])])
+        headings = np.tile(axes, (len(origins), 1))
         extremes = ascend(
-            sketch,
+            region,
             lambda points, rows: (points * headings[rows, None]).sum(axis=-1),
-            np.repeat(seeds, len(axes), axis=0),
+            np.repeat(origins, len(axes), axis=0),
             tolerance=1e-2,
             max_steps=40,
         ).points
-        points = np.vstack([seeds, extremes, points])
-        origins = np.vstack([seeds, spread_out(points, _MORE_ORIGINS)])
-        seen, _ = sketch.rays(np.unique(origins, axis=0))
+        points = np.vstack([origins, extremes, points])
+        more = np.vstack([origins, spread_out(points, _MORE_ORIGINS)])
+        seen, _ = region.rays(np.unique(more, axis=0))
         return np.unique(np.vstack([points, seen]), axis=0), False
 
     @exploring
@@ -288,27 +290,28 @@ class Profile:
             table = sign[:, None] * quantities.table(model, points, distinct)[index]
             return np.where(np.isnan(table), -np.inf, table)
 
-        survey = self.survey
-        surveyed = heights(survey)
-        best = self._climb(signed(ends), survey[surveyed.argmax(axis=1)])
+        known = self.points
+        at_known = heights(known)
+        best = self._climb(signed(ends), known[at_known.argmax(axis=1)])
         if not (self.regular or self.quick):
-            self._search_each_part(best, signed, surveyed)
+            self._search_each_part(best, signed, at_known)
         if not self.regular:
-            # Where one end was found, another may be higher than it has yet been.
+            # The law that is best for one quantity may beat another's best too. That
+            # other quantity is then searched again from there.
             found = spread_out(best.points, _ENDS_PER_BLOCK, apart=1e-3)
             table = heights(found)
             behind = ends[table.max(axis=1) > best.value]
             if len(behind):
                 starts = found[table[behind].argmax(axis=1)]
                 _keep_higher(best, behind, self._climb(signed(behind), starts))
-        if self.sketch is not self.region and not self.quick:
+        if self.binned is not self.region and not self.quick:
             exact = ascend(self.region, signed(ends), best.points)
             inside = exact.value > -np.inf
             best[ends[inside]] = exact[inside]
 
-        # The survey's most moderate law shows how far out a value is.
-        moderate = np.abs(survey).sum(axis=1).argmin()
-        usual, linear = surveyed[:, moderate], quantities.linear[which]
+        # The law with the least extreme coordinates shows what a usual value is.
+        moderate = np.abs(known).sum(axis=1).argmin()
+        usual, linear = at_known[:, moderate], quantities.linear[which]
         distance = np.abs(best.value - usual) + _LEAST_DISTANCE * np.abs(usual)
         relative = max(quantities.drift, _RUNAWAY_SHARE) * distance
         runaway = _drift(model, best) > np.where(linear, relative, quantities.drift)
@@ -316,7 +319,7 @@ class Profile:
         runaway |= (best.value > huge) & (usual < huge)
         if len(inner := ends[linear & (best.slack > _WELL_INSIDE)]):
             points = best.points[inner]
-            back = points + _RETREAT * (survey[moderate] - points)
+            back = points + _RETREAT * (known[moderate] - points)
             loss = best.value[inner] - signed(ends)(back[:, None], inner)[:, 0]
             runaway[inner] |= loss > distance[inner] / 2
         highest = np.where(runaway, np.inf, best.value)
@@ -327,29 +330,29 @@ class Profile:
 
     def _climb(self, functions: RowFunction, starts: Array) -> Iterates:
         if self.quick:
-            return ascend(self.sketch, functions, starts, tolerance=1e-4, max_steps=12)
-        return ascend(self.sketch, functions, starts)
+            return ascend(self.binned, functions, starts, tolerance=1e-4, max_steps=12)
+        return ascend(self.binned, functions, starts)
 
     def _search_each_part(
-        self, best: Iterates, signed: Callable[[Array], RowFunction], surveyed: Array
+        self, best: Iterates, signed: Callable[[Array], RowFunction], at_known: Array
     ) -> None:
-        """Search again from the highest surveyed point of each part of the region."""
-        survey = self.survey
-        units = survey / np.maximum(survey.std(axis=0), 1e-12)
+        """Search again from the highest known point of each part of the region."""
+        known = self.points
+        units = known / np.maximum(known.std(axis=0), 1e-12)
         centres = spread_out(units, _PARTS)
         part = np.linalg.norm(units[:, None] - centres, axis=-1).argmin(axis=1)
         highest = np.stack(
             [
-                np.flatnonzero(part == d)[surveyed[:, part == d].argmax(axis=1)]
+                np.flatnonzero(part == d)[at_known[:, part == d].argmax(axis=1)]
                 for d in np.unique(part)
             ],
             axis=1,
         )
-        new = highest != surveyed.argmax(axis=1)[:, None]
+        new = highest != at_known.argmax(axis=1)[:, None]
         end, column = np.nonzero(new & (best.value < np.inf)[:, None])
         if len(end):
             _keep_higher(
-                best, end, self._climb(signed(end), survey[highest[end, column]])
+                best, end, self._climb(signed(end), known[highest[end, column]])
             )
 
 
@@ -368,19 +371,19 @@ def _drift(model: Model, best: Iterates) -> Array:
         closed[1, model.threshold_axis] = True  # the first failure is a true bound
     low = np.where(closed[0], model.low, -np.inf)
     high = np.where(closed[1], model.high, np.inf)
-    points, nudge = best.points, 0.1
+    points, step = best.points, 0.1
     stopped = (points <= model.low) & ~closed[0] | (points >= model.high) & ~closed[1]
     scale = np.broadcast_to(model.evaluate(points)[0]["scale"], len(points))
     overflowing = np.abs(np.log(scale)) > np.log(_NEAR_OVERFLOW)
     drift = np.zeros(len(points))
     rows = np.flatnonzero((stopped.any(axis=1) | overflowing) & best.smooth)
     if len(rows):
-        radius = np.full(len(rows), nudge)
+        radius = np.full(len(rows), step)
         _, advance = best_step(best[rows], radius, low, high)
         # A rise that the box allows too was stopped by something else, such as a spike.
-        _, walled = best_step(best[rows], radius, model.low, model.high)
-        advance -= np.where(overflowing[rows], 0, np.maximum(walled, 0))
-        drift[rows] = advance * np.hypot.reduce(best.gradient[rows], axis=1) / nudge
+        _, within_box = best_step(best[rows], radius, model.low, model.high)
+        advance -= np.where(overflowing[rows], 0, np.maximum(within_box, 0))
+        drift[rows] = advance * np.hypot.reduce(best.gradient[rows], axis=1) / step
     return drift
 
 

@@ -50,8 +50,8 @@ def allowed_laws(
         return None
     risk = _SHARE_OF_RISK * confidence.risk
     profile = Profile(fit._maximum, special.ndtri(risk) ** 2 / 2)
-    region, model = profile.sketch, profile.sketch.model
-    reached = model.at_edges(profile.survey)
+    region, model = profile.binned, profile.binned.model
+    reached = model.at_edges(profile.points)
     if refits.mirrored:
         # The region is cut off where the support meets the data, and mirroring sees to that.
         irregular = bool(reached[:, : model.shape_axes].any())
@@ -68,21 +68,21 @@ def allowed_laws(
         return None
 
     # These laws are only tried, so a doubt about one of them is none about the bound.
-    points, slack = assess(_fill, region, profile.survey).value
+    points, slack = assess(_fill, region, profile.points).value
     values = assess(model.evaluate, points).value[0]
     columns = np.broadcast_arrays(*(values[name] for name in fit.params))
     laws = ParameterDraws.of(fit, np.column_stack(columns))
     return AllowedLaws(laws, special.ndtr(-np.sqrt(2 * slack)))
 
 
-def _fill(region: Region, outline: Array) -> tuple[Array, Array]:
+def _fill(region: Region, known: Array) -> tuple[Array, Array]:
     """Return points all over the `region`, and how far each is above its cutoff.
 
-    They lie between pairs of the points already found, starting from its `outline`.
+    They lie between pairs of the points already found, starting from those `known`.
     """
     rng = np.random.default_rng(0)  # the bounds should not vary with these points
-    points = np.vstack([region.centre, outline])
-    slack = np.append(region.drop, region.slack(outline))
+    points = np.vstack([region.centre, known])
+    slack = np.append(region.drop, region.slack(known))
     for _ in range(_SAMPLING_ROUNDS):
         first, second = rng.choice(points, (2, _TRIALS))
         trials = first + rng.random((_TRIALS, 1)) * (second - first)

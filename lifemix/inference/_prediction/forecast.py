@@ -305,7 +305,7 @@ def forecast_from_fit(
         raise ValueError("counts needs ages, which say how old those units are")
     law = continuous_law(fit.dist) if fit.data.n_failures else None
     fit._warn_if_arbitrary()
-    calibration = partial(_Calibration, fit, fleet, options) if calibrate else None
+    calibration = partial(_PlausibleLaws, fit, fleet, options) if calibrate else None
     return _forecast(law, fleet, horizon, confidence_level, alternative, calibration)
 
 
@@ -315,7 +315,7 @@ def _forecast(
     horizon: ArrayLike,
     confidence_level: float,
     alternative: str,
-    calibration: Callable[[Confidence], _Calibration] | None = None,
+    calibration: Callable[[Confidence], _PlausibleLaws] | None = None,
 ) -> Forecast:
     """Return the forecast under `law`, which is None if the data have no failures."""
     confidence = Confidence.of(confidence_level, alternative)
@@ -392,7 +392,7 @@ def _bound(
     return first + bisect.bisect_left(counts, True, key=passed)
 
 
-class _Calibration:
+class _PlausibleLaws:
     """The laws that the data leave plausible, and the bounds on a count that follow."""
 
     def __init__(

@@ -142,14 +142,15 @@ def _calibrated(
 ) -> float:
     """Return the fit's own bound, at the hazard at which the refits' bounds have `risk`."""
     fitted, draws = continuous_law(fit.dist), refits.draws.column()
-    # Resamples with no failure show how far too hopeful a fit can be. Their bounds are
-    # late, so on that side they would only excuse the others' misses.
+    # A resample with no failure underestimates the hazard by `hazard_ratio`, so its lower
+    # bound is far too late, and misses. Its upper bound would never miss, and counting that
+    # would only shorten the others'.
     failure_free = refits.failure_free if side < 0 else 0
-    too_hopeful = fit.data.n_failures / _FAILURES_FOR_NONE
+    hazard_ratio = fit.data.n_failures / _FAILURES_FOR_NONE
 
     def missed(hazard: float) -> float:
         accrued = failure.hazard(fitted, failure.time(draws, hazard))
-        accrued = np.append(accrued, np.full(failure_free, too_hopeful * hazard))
+        accrued = np.append(accrued, np.full(failure_free, hazard_ratio * hazard))
         return float(failure.risk(accrued, side).mean())
 
     # Each refit has a small share in the mean, so doubts about their last digits are dropped.

@@ -23,7 +23,7 @@ from .._estimators import product_limit
 Inspections: TypeAlias = Callable[[Array, np.random.Generator], tuple[Array, Array]]
 
 _ROUNDING_SHARE = 1e-6  # of an interval's width: bounds this close are one inspection
-_SCHEDULES = 512  # in the stock from which units with their own inspections draw
+_SCHEDULES = 512  # in the pool from which units with their own inspections draw
 # A step between inspections is at least this share of the age, and a schedule has at most
 # so many. A failure is all but exact by then, and a schedule must end.
 _SHORTEST_STEP, _MAX_VISITS = 0.01, 4000
@@ -110,7 +110,7 @@ class SharedSchedule:
 
 
 class _OwnSchedules:
-    """A schedule for each unit, out of a stock that is made once.
+    """A schedule for each unit, out of a pool that is made once.
 
     A long step is more likely to hold a failure, and so to be in the data. Each is
     therefore weighted by the inverse of its chance of that.
@@ -133,7 +133,7 @@ class _OwnSchedules:
             if self._exact_later
             else exact / (exact + data.counts[rows].sum())
         )
-        rng = np.random.default_rng(0)  # the stock is part of the model, not of a draw
+        rng = np.random.default_rng(0)  # the pool is part of the model, not of a draw
         steps = _Steps(lower[~first], (upper - lower)[~first], weights[~first])
         origin = 0.0 if data.are_lifetimes else np.where(first, upper, lower).min()
         if first.sum() >= np.sqrt(len(rows)):
