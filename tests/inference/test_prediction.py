@@ -303,6 +303,7 @@ def test_a_forecast_and_its_law_pickle():
         (lambda: fit(stats.expon, [1, 2]).forecast(1), "no survivors"),
         (lambda: fit(stats.uniform, [1, 2]).forecast(1, ages=3), "survive to"),
         (lambda: forecast(stats.uniform(), 1, ages=3), "survive to"),
+        (lambda: forecast(stats.weibull_min(2), 1, ages=1e200), "survive to"),
         (lambda: forecast(stats.expon(0, [1, 2]), 1, ages=0), "scalar parameters"),
         (lambda: forecast(stats.expon(), 1, ages=np.nan), "ages must be finite"),
         (lambda: FANS.prediction_interval(n=2, rank=3), "rank must be at most"),
@@ -333,3 +334,28 @@ def test_bounds_that_start_from_an_arbitrary_estimate_warn(ask):
         result = fit(stats.lognorm, [100, 200], upper=[200, np.inf], counts=[10, 40])
     with pytest.warns(LifemixWarning, match="arbitrary choice"):
         ask(result)
+
+
+def test_a_time_that_is_lost_beside_the_age_comes_with_a_warning():
+    chance = forecast(stats.expon(), [0, 0.1, np.inf], ages=1e8).expected
+    assert_close(chance, [0, -np.expm1(-0.1), 1], 1e-6)
+    with pytest.warns(LifemixWarning, match="rounding their sum"):
+        forecast(stats.expon(), 0.1, ages=[1, 1e17])
+    result = fit(stats.expon, [1, 2, 3, 6])
+    near, far = (result.prediction_interval(age=age, rng=0) for age in (1, 1e8))
+    assert_close(far, near, 1e-5)
+    with pytest.warns(LifemixWarning, match="rounding their sum"):
+        result.prediction_interval(age=1e17, rng=0)
+
+
+@pytest.mark.parametrize("horizon", [0, 0.5])
+def test_the_moments_of_the_count_are_a_binomials(horizon):
+    count = forecast(stats.expon(), horizon, ages=1, counts=30).dist
+    p = -np.expm1(-horizon)
+    assert_close(count.stats(), [30 * p, 30 * p * (1 - p)], 1e-12)
+    if horizon:
+        exact = stats.binom(30, p)
+        assert_close(count.stats("sk"), exact.stats("sk"), 1e-10)
+        assert_close(count.moment(5), exact.moment(5), 1e-10)
+    else:
+        assert np.isnan(count.stats("sk")).all()

@@ -73,6 +73,15 @@ def test_what_would_be_lost_is_named(container, item, cause):
         lifemix.hazard(LAW, container(item))
 
 
+def test_a_whole_shape_of_a_users_family_keeps_its_unit_too():
+    class Rate(stats.rv_continuous):
+        def _pdf(self, x, c):
+            return c * np.exp(-c * x)
+
+    with pytest.raises(TypeError, match=r"c of dist .* a quantity with units"):
+        lifemix.hazard(Rate(a=0)(np.array([2]).view(Astropy)), 1)
+
+
 def test_pint_and_dask():
     days = pytest.importorskip("pint").Quantity(np.array([0.25, 1]), "day")
     for call in (

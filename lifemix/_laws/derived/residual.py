@@ -48,15 +48,15 @@ def aged_weibull(c: Real, eta: Real, age: Real) -> Law:
     return AgedWeibull(c, eta, age)
 
 
-def check_age(law: Law, age: Real, name: str = "age") -> None:
+def check_age(law: Law, age: Real) -> None:
     """Refuse an age that nothing survives to."""
     rule = "be one that some units survive to"
-    require(name, age, age < law.support()[1], f"{rule}, below the end of the support")
+    require("age", age, age < law.support()[1], f"{rule}, below the end of the support")
     if not isinstance(unscaled(law)[0], Weibull | AgedWeibull | Lomax):
         # Any doubt is raised again by the values that it spoils.
         before = assess(evaluate, law, "cumulative_hazard", np.asarray(age)).value
         rule += ", where the tail has not underflowed or run out of digits"
-        require(name, age, before < np.inf, rule)
+        require("age", age, before < np.inf, rule)
 
 
 def time_left(law: Law, age: Real) -> Law:

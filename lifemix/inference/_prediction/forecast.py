@@ -20,8 +20,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._adapters.reading import continuous_law, single_law
-from ..._laws.derived.residual import check_age
 from ..._laws.law import Law, chance_between
+from ..._laws.moments import DOUBTFUL_ERROR
 from ..._likelihood.observations import Observations, WeightedValues
 from ..._numerics.cache import cached_property
 from ..._numerics.floats import quietly
@@ -41,7 +41,7 @@ from .._resampling.bootstrap import (
 )
 from .allowed_laws import allowed_laws
 from .failure_count import MAX_VARIANCE, Moments, failure_count
-from .next_failure import is_of_lifetimes
+from .next_failure import check_survivable, is_of_lifetimes, warn_if_rounded_away
 
 if TYPE_CHECKING:
     from .._result import FitResult
@@ -325,11 +325,12 @@ def _forecast(
     check_output(shape, "ask for fewer horizons, or group the ages")
     chances, bounds = np.zeros(shape), np.repeat([[0], [units]], horizons.size, axis=1)
     if law is not None:
-        check_age(law, fleet.starts, "ages")
+        check_survivable(law, "ages", fleet.starts)
         for row, time in zip(chances, horizons.flat, strict=True):
             row[:] = fleet.chances(law, time)
 
     calibrated = calibration(confidence) if calibration else None
+    warn_if_rounded_away(fleet.ages[-1], horizons, DOUBTFUL_ERROR)
     for i, time in enumerate(horizons.flat):
         bounds[[(side + 1) // 2 for side in confidence.sides], i] = (
             calibrated.bounds(time, chances[i] @ fleet.counts)

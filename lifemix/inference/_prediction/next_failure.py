@@ -17,7 +17,7 @@ from scipy.special import logit, softplus
 
 from ..._adapters.reading import continuous_law
 from ..._laws.derived.ranked import Rank
-from ..._laws.derived.residual import check_age, time_left
+from ..._laws.derived.residual import time_left
 from ..._laws.law import Law
 from ..._numerics.floats import TINY, log_expm1, logistic
 from ..._runtime.checks import Confidence, number, whole
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from .._result import FitResult
 
 _MAX_LOG_HAZARD = 700.0  # near the end of the range of floats
+# A calibrated bound may lose this share to rounding, which its simulation's error hides.
+_HARMLESS_ROUNDING = 1e-3
 # A resample with no failure has no fit. It counts as one that saw this many, by the usual
 # correction for a count of 0.
 _FAILURES_FOR_NONE = 0.5
@@ -55,7 +57,7 @@ def prediction_interval(
     if is_of_lifetimes(fit):
         require("age", age, age >= 0, "not be negative")
     if fit.data.n_failures:
-        check_age(continuous_law(fit.dist), age)
+        check_survivable(continuous_law(fit.dist), "age", age)
     check_calibrated(fit, calibrate)
     fit._warn_if_arbitrary()
     ends = _bounds(fit, _Failure(n, rank, age), confidence, calibrate, options)
@@ -68,6 +70,24 @@ def is_of_lifetimes(fit: FitResult) -> bool:
     return earliest_age(fit_spec(fit.family), fit.fixed) >= 0
 
 
+def check_survivable(law: Law, name: str, age: Real) -> None:
+    """Refuse an age at which the cumulative hazard is inf, since predictions add to it.
+
+    This is stricter than `check_age`: a residual life in closed form needs no such sum.
+    """
+    spent = law.cumulative_hazard(age)
+    require(name, age, spent < np.inf, "be one that some units survive to")
+
+
+def warn_if_rounded_away(age: Real, time: Real, tolerance: float) -> None:
+    """Warn if adding `time` to `age` changes it by more than that share of itself."""
+    if np.any(np.abs((age + time) - age - time) > tolerance * np.abs(time)):
+        warn(
+            "the time ahead is so short beside the units' age that rounding their sum "
+            "loses its digits, and so this prediction may be wrong"
+        )
+
+
 class _Failure:
     """Number `rank` among `n` units that are now at `age`.
 
@@ -76,7 +96,7 @@ class _Failure:
     """
 
     def __init__(self, n: int, rank: int, age: float) -> None:
-        self._rank, self._age = Rank(rank, n - rank + 1), age
+        self._rank, self.age = Rank(rank, n - rank + 1), age
         self._given = age or -np.inf  # a new unit has survived nothing
 
     def risk(self, hazard: Real, side: int) -> Real:
@@ -90,7 +110,7 @@ class _Failure:
     def hazard(self, law: Law, time: Real) -> Real:
         """Return the hazard that a unit accumulates in `time`."""
         given = np.full(np.broadcast_shapes(np.shape(time), law.shape), self._given)
-        hazard = law.hazard_between(given, self._age + time + np.zeros(given.shape))
+        hazard = law.hazard_between(given, self.age + time + np.zeros(given.shape))
         # NaN comes from a law under which the unit has already failed. An infinite time
         # holds the failure even under a law in which it may never come.
         return np.where(
@@ -100,9 +120,9 @@ class _Failure:
     def time(self, law: Law, hazard: Real) -> Array:
         """Return the time in which a unit accumulates `hazard`."""
         hazards = np.full(law.shape or 1, hazard)
-        if not self._age:
+        if not self.age:
             return law.inverse_cumulative_hazard(hazards)
-        return np.fmax(time_left(law, self._age).inverse_cumulative_hazard(hazards), 0)
+        return np.fmax(time_left(law, self.age).inverse_cumulative_hazard(hazards), 0)
 
 
 def _bounds(
@@ -120,9 +140,11 @@ def _bounds(
             side: _averaged(laws, failure, side, risk) for side in sides if side < 0
         }
     fitted = continuous_law(fit.dist)
+    plug_in = {s: failure.time(fitted, failure.hazard_at(s, risk))[0] for s in sides}
     if not calibrate:
-        return {s: failure.time(fitted, failure.hazard_at(s, risk))[0] for s in sides}
+        return plug_in
 
+    warn_if_rounded_away(failure.age, min(plug_in.values()), _HARMLESS_ROUNDING)
     refits = Refits.of(fit, options)
     allowed, bounds = allowed_laws(fit, refits, confidence), {}
     for side in sides:
