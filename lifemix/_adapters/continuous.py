@@ -160,7 +160,7 @@ def _is_doubtful(error: Array) -> bool:
 def _cause(source: Source) -> str:
     if source.slow:
         return "its own formulas lose them there, and are too slow to refine"
-    if not source.defined & DENSITIES:
+    if not source.has_density():
         return "its tail runs out of them there; define _pdf or _logpdf as well"
     return (
         "its density underflows or is noisy there, or does not integrate to 1 or to its "

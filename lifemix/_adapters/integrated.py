@@ -99,10 +99,7 @@ class Integrator:
             if (table := self._table) is None:
                 # A table refers to its source, so the cache may hold none of a user's.
                 key = source.fingerprint() if source.fixed else None
-                table = cached(
-                    key and (DensityTable, key),
-                    lambda: _build(source, np.arange(count)),
-                )
+                table = cached("density", key, lambda: _build(source, np.arange(count)))
                 # A remembered law leaves its table to the cache, whose size is limited.
                 self._table = None if key else table
             yield table, np.arange(len(element)), element

@@ -30,7 +30,7 @@ def tail_indices(tails: CheckedTails) -> tuple[Real, Real]:
     """Return c, for each side, in a tail that falls like ``|x| ** -c``; inf if faster."""
     source = tails.source
     key = source.fingerprint()
-    indices, unsure = cached(key and (tail_indices, key), lambda: _both_sides(tails))
+    indices, unsure = cached("tail indices", key, lambda: _both_sides(tails))
     if unsure and not source.explored:
         warn(
             f"the tail index of {source.name} cannot be read, so a moment given as "

@@ -17,7 +17,7 @@ from .._numerics.parametrised import Parametrised
 from .._numerics.roots import bisect
 from .._typing import Array
 from .integrated import Integrator, ValueAndError, outward, unknown
-from .scipy_quirks import DENSITIES, QUANTILES, TAILS
+from .scipy_quirks import QUANTILES, TAILS
 from .sources import Source
 
 # Within these log-odds, a cancellation in a tail's formula leaves eleven digits.
@@ -51,7 +51,7 @@ class CheckedTails(Parametrised):
     def __init__(self, source: Source) -> None:
         self.source, self.integrator = source, Integrator(source)
         self.element = np.arange(math.prod(source.shape)).reshape(source.shape)
-        self.has_density = bool(source.defined & DENSITIES)
+        self.has_density = source.has_density()
         self.has_tails = bool(source.defined & TAILS)
         self.integrable = self.has_density and source.quirks.worth_integrating
         self._first_asked, self._highest_ordinary = _first_formulas(source)

@@ -146,8 +146,9 @@ def rough_points(law: Law) -> Array:
     """
     if law.shape:
         return np.empty(0)
-    key = law.fingerprint()
-    return cached(key and (rough_points, key), lambda: assess(_find_rough, law).value)
+    return cached(
+        "rough points", law.fingerprint(), lambda: assess(_find_rough, law).value
+    )
 
 
 def _find_rough(law: Law) -> Array:

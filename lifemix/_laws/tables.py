@@ -73,9 +73,7 @@ def table_for(
     unshifted = scaled(base, 0.0, scale)
     function = "from_odds" if method in _OF_ODDS else method
     key = unshifted.fingerprint()
-    table = cached(
-        key and (key, function), lambda: _build_unless_doubtful(unshifted, function)
-    )
+    table = cached(function, key, lambda: _build_unless_doubtful(unshifted, function))
     if table is None:
         return None
     layout = table.layout._replace(

@@ -248,7 +248,7 @@ class FitSpec:
     def improper_density(self, held: Mapping[str, float]) -> str | None:
         """Return a message if a user's density does not integrate to 1, at the shapes `held`."""
         for part in self.law(*self.ordinary_shapes(held)).parts(Classic):
-            has_density = part.defined & {"pdf", "logpdf"} and part.lower < part.upper
+            has_density = part.has_density() and part.lower < part.upper
             if is_from("scipy", type(part.family)) or not has_density:
                 continue
             integrator = Integrator(Classic(part.family, part.shapes))

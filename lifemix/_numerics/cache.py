@@ -25,19 +25,20 @@ class cached_property(Generic[_Value]):
 
 
 @functools.lru_cache(maxsize=32)  # about 5 MB
-def _slot(key: Hashable) -> list[Any]:
-    """Return the list that holds the table for `key`, or is still empty."""
+def _slot(kind: Hashable, key: Hashable) -> list[Any]:
+    """Return the list that holds one result, or is still empty."""
     return []
 
 
-def cached(key: Hashable | None, build: Callable[[], _Value]) -> _Value:
-    """Return ``build()``, or what it gave for an equal `key`. None is equal to nothing.
+def cached(kind: Hashable, key: Hashable | None, build: Callable[[], _Value]) -> _Value:
+    """Return ``build()``, or what it gave for this `kind` of result and an equal `key`.
 
-    Only the key and the table are kept, so neither may refer to an object of a user's.
+    None is equal to nothing. Only the key and the result are kept, so neither may refer to
+    an object of a user's.
     """
     if key is None:
         return build()
-    if not (slot := _slot(key)):
+    if not (slot := _slot(kind, key)):
         slot.append(build())
     return slot[0]
 

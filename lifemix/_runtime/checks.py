@@ -58,6 +58,20 @@ def fraction(name: str, value: Any) -> float:
     return result
 
 
+def fraction_array(name: str, value: Any) -> Array:
+    """Return `value` as a float64 array whose entries are strictly between 0 and 1."""
+    array = float_array(name, value)
+    require(name, array, (array > 0) & (array < 1), "lie strictly between 0 and 1")
+    return array
+
+
+def number_array(name: str, value: Any) -> Array:
+    """Return `value` as a float64 array with no NaN."""
+    array = float_array(name, value)
+    require(name, array, ~np.isnan(array), "not be NaN")
+    return array
+
+
 @dataclass(frozen=True)
 class Confidence:
     """The arguments `confidence_level` and `alternative`, as an interval needs them.

@@ -91,6 +91,15 @@ def each_element(
     return np.stack(parts, axis=1)
 
 
+def is_plain_request(workers: Workers, progress: bool) -> bool:
+    """Tell whether `draw_rows` would do a job of one chunk by just calling its function.
+
+    A caller that draws a few values may then make that call itself. Planning the job would
+    take as long as doing it.
+    """
+    return type(workers) is int and workers > 0 and not progress
+
+
 def draw_rows(
     function: Callable[[np.random.Generator, int], Any],
     shape: tuple[int, ...],
@@ -109,7 +118,7 @@ def draw_rows(
     total = shape[0] if math.prod(shape) else 0
     if total <= CHUNK and total * draws_per_row <= CHUNK:
         # A job this small would spend most of its time on streams and workers.
-        if type(workers) is not int or workers < 1:
+        if not is_plain_request(workers, progress):
             _thread_count(workers)  # only to refuse a bad one
         if not progress:
             return _draw_directly(function, shape, rng, unpack, fill)

@@ -209,7 +209,7 @@ class Family(Native, rv_continuous):
         shapes, loc, scale = self._parse_args(*args, **kwds)
         values = self._read((*shapes, loc, scale))
         if (law := self._valid_law(values)) is not None:
-            # A new law would have to search its parts to find its shape.
+            # The law is new, and would find its own shape more slowly, from all its parts.
             return values_at(law, method, x, np.broadcast(*values).shape)
         valid = _contained((*self.domains, _LOC, _SCALE), values)
         valid, x, *values = np.broadcast_arrays(valid, float_array("x", x), *values)

@@ -138,7 +138,7 @@ def _by_density(
     proposals are kept but not their distribution.
     """
     source, loc, scale = source_of(parent)
-    if _is_ours(parent) or source.slow or not source.defined & {"pdf", "logpdf"}:
+    if _is_ours(parent) or source.slow or not source.has_density():
         return None
 
     def log_density(x: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._likelihood.observations import Observations, WeightedValues, at_risk, observe
 from .._numerics.floats import quietly
-from .._runtime.checks import Confidence
+from .._runtime.checks import Confidence, fraction_array, number_array
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
 from .._runtime.user_arrays import float_array, require
@@ -80,7 +80,7 @@ class SurvivalCurve(Printable):
         >>> nonparametric([1, 2, 3, 6]).sf([0, 2, 2.5])
         array([1. , 0.5, 0.5])
         """
-        steps_taken = np.searchsorted(self.time, _ages(x), side="right")
+        steps_taken = np.searchsorted(self.time, number_array("x", x), side="right")
         return np.append(1, self.survival)[steps_taken]
 
     @quietly
@@ -118,7 +118,7 @@ class SurvivalCurve(Printable):
         >>> print(f"{low:.4f} {high:.4f}")
         0.9006 1.0000
         """
-        ages = _ages(x)
+        ages = number_array("x", x)
         confidence = Confidence.of(confidence_level, alternative)
         band = _Band(self, confidence)
         low = band.low(ages) if -1 in confidence.sides else np.zeros(ages.shape)
@@ -183,9 +183,7 @@ class SurvivalCurve(Printable):
         >>> print(low, high)
         14.0 26.0
         """
-        shares = float_array("q", q)
-        rule = "lie strictly between 0 and 1"
-        require("q", shares, (shares > 0) & (shares < 1), rule)
+        shares = fraction_array("q", q)
         confidence = Confidence.of(confidence_level, alternative)
         band = _Band(self, confidence)
         low = np.full(shares.shape, _first_age(self))
@@ -273,12 +271,6 @@ def _first_age(curve: SurvivalCurve) -> float:
     """Return the age at which the curve starts: the first entry, birth or -inf."""
     from_birth = curve.data.are_lifetimes and (curve.time >= 0).all()
     return max(curve.data.entry.min(), 0.0 if from_birth else -np.inf)
-
-
-def _ages(x: ArrayLike) -> Array:
-    ages = float_array("x", x)
-    require("x", ages, ~np.isnan(ages), "not be NaN")
-    return ages
 
 
 # How sure the curve is: its confidence limits, and the ages that it cannot see

@@ -17,10 +17,9 @@ from .._likelihood.observations import Observations
 from .._likelihood.search import maximise
 from .._numerics.cache import cached_property
 from .._numerics.floats import quietly
-from .._runtime.checks import Confidence
+from .._runtime.checks import Confidence, fraction_array, number_array
 from .._runtime.printing import Printable, Table
 from .._runtime.storage import stored_as
-from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import assess, warn
 from .._typing import (
     Array,
@@ -262,10 +261,7 @@ class FitResult(Printable):
         >>> bool(high > 1.05)
         True
         """
-        shares = float_array("q", q)
-        require(
-            "q", shares, (shares > 0) & (shares < 1), "lie strictly between 0 and 1"
-        )
+        shares = fraction_array("q", q)
         confidence = Confidence.of(confidence_level, alternative)
         options = BootstrapOptions(n_resamples, rng, workers, progress)
         ages = quantiles(fit_spec(self.family), self.fixed, shares.ravel())
@@ -309,8 +305,7 @@ class FitResult(Printable):
         >>> print(f"{low:.3f} {high:.3f}")
         0.461 0.902
         """
-        ages = float_array("x", x)
-        require("x", ages, ~np.isnan(ages), "not be NaN")
+        ages = number_array("x", x)
         ends = interval(
             self,
             survival(ages.ravel()),

@@ -18,14 +18,14 @@ from .._runtime.checks import (
     check_draws,
     check_output,
     choice,
+    fraction_array,
     generator_for_one_call,
     increasing_ranks,
     sample_shape,
     whole,
 )
-from .._runtime.user_arrays import float_array, require
 from .._runtime.warnings import warn
-from .._runtime.workers import CHUNK, draw_rows
+from .._runtime.workers import CHUNK, draw_rows, is_plain_request
 from .._typing import Array, Distribution, FloatArray, Sampleable, Seed, Size, Workers
 from ._algorithms import ALGORITHMS, Drawn, Given, Ranks, invert, select
 
@@ -122,14 +122,8 @@ def order_statistics(
             'the output of method="pasha" is not distributed as order statistics; it '
             "serves only to reproduce the paper by Pasha, Aslam and Akbar"
         )
-    if (
-        few
-        and uniforms is None
-        and type(workers) is int
-        and workers > 0
-        and not progress
-    ):
-        # So few values are within every limit, and one chunk that `draw_rows` would do here.
+    if few and uniforms is None and is_plain_request(workers, progress):
+        # So few values are within every limit.
         rng = generator_for_one_call(rng)
         if method == "sort":
             return select(draw(law, rng, (*shape, n)), wanted)
@@ -194,11 +188,7 @@ def _draw(
 def _read_uniforms(uniforms: Any, rng: Seed) -> Array:
     if rng is not None:
         raise ValueError("give uniforms or rng, not both")
-    values = np.atleast_1d(float_array("uniforms", uniforms))
-    require(
-        "uniforms", values, (values > 0) & (values < 1), "lie strictly between 0 and 1"
-    )
-    return values
+    return np.atleast_1d(fraction_array("uniforms", uniforms))
 
 
 def _from_uniforms(

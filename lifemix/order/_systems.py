@@ -195,6 +195,8 @@ def k_out_of_n(components: Iterable[Distribution], k: ArrayLike) -> FrozenDistri
 
 @dataclass
 class _ComponentLaws(Parametrised):
+    """The laws of a system's components, whose parameters broadcast together."""
+
     laws: tuple[Law, ...]
 
 

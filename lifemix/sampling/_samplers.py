@@ -34,7 +34,7 @@ from .._runtime.checks import (
 )
 from .._runtime.storage import stored_as
 from .._runtime.user_arrays import require
-from .._runtime.workers import draw_rows
+from .._runtime.workers import draw_rows, is_plain_request
 from .._typing import (
     Array,
     Dist,
@@ -156,10 +156,13 @@ class Sampler:
         """
         self._update()
         cost = self._draws_per_row
-        alone = type(workers) is int and workers == 1 and not progress
         few = 0 if self._shape else min(BLOCK, self.max_draws) / cost
-        if alone and type(size) is int and 0 < size <= few:
-            # No limit is near, and `draw_rows` would make just this call.
+        if (
+            type(size) is int
+            and 0 < size <= few
+            and is_plain_request(workers, progress)
+        ):
+            # So few values are within every limit.
             return self._rows_in(self._draw(self.rng, size))
         leading = sample_shape(size)
         rows, shape = math.prod(leading), leading + self._shape

@@ -151,7 +151,7 @@ class InverseGaussian(Law):
 def _one_quantile(k: float, odds: float) -> float:
     """Run `InverseGaussian._solve` on Python's floats, or return NaN where it is delicate.
 
-    For a single point, NumPy's overhead would be nine tenths of the time.
+    For a single point, the overhead of NumPy and `solve` would be 96% of the time.
     """
     if not (1e-12 < odds < 1e12 and 1e-6 < k < 1e3):
         return math.nan
