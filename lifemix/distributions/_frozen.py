@@ -79,14 +79,16 @@ class Frozen(SciPyFrozen):
 
     @quietly
     def median(self) -> Floats:
-        return self.ppf(0.5) if remembered_law(self) else self._ask_family("median")
+        if (law := remembered_law(self)) is None:
+            return self._ask_family("median")
+        return values_at(law, "ppf", 0.5)
 
     @quietly
     def interval(self, confidence: Any = None) -> tuple[Floats, Floats]:
-        if remembered_law(self) is None:
+        if (law := remembered_law(self)) is None:
             return self._ask_family("interval", confidence)
         tail = outside_each_end(confidence)
-        return self.ppf(tail), self.isf(tail)
+        return values_at(law, "ppf", tail), values_at(law, "isf", tail)
 
     @quietly
     def rvs(self, size: Size = None, random_state: Any = None) -> Floats:

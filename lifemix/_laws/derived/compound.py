@@ -160,6 +160,8 @@ class LimitedFailure(Law):
         return self.life.tail_indices()
 
     def max_log_odds(self) -> Real:
+        if all_fail(self.life):
+            return self.susceptible
         return self._in_population(self.life.max_log_odds())
 
     def _in_population(self, t: Real) -> Real:
