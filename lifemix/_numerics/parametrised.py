@@ -16,7 +16,7 @@ class Parametrised:
     """An object whose array attributes, nested ones included, broadcast together.
 
     Each element of the broadcast shape is an object in its own right. The attributes do
-    not change once it is made, so its shape is found only once.
+    not change once it is made, so its shape and its parts are found only once.
     """
 
     @cached_property
@@ -31,11 +31,15 @@ class Parametrised:
             return shapes.pop() if shapes else ()
         return np.broadcast_shapes(*shapes)
 
+    @cached_property
+    def _inner(self) -> list["Parametrised"]:
+        """The objects inside this one, at any depth."""
+        own = [part for part in _contents(self) if isinstance(part, Parametrised)]
+        return [inner for part in own for inner in (part, *part._inner)]
+
     def parts(self, kind: type[_Value]) -> list[_Value]:
         """Return all that is of that `kind` among this object and those inside it."""
-        found = [self] if isinstance(self, kind) else []
-        inner = (p.parts(kind) for p in _contents(self) if isinstance(p, Parametrised))
-        return [*found, *(part for parts in inner for part in parts)]
+        return [part for part in (self, *self._inner) if isinstance(part, kind)]
 
     def fingerprint(self) -> Hashable | None:
         """Return a key that equal objects share; None if a part cannot be compared."""
@@ -62,9 +66,10 @@ _SHAPED = (np.ndarray, Parametrised)
 
 
 def _attributes(whole: Parametrised) -> dict[str, Any]:
-    """Return what an object was made with, which leaves out its cached `shape`."""
+    """Return what an object was made with, leaving out what was cached from that."""
     attributes = vars(whole).copy()
     attributes.pop("shape", None)
+    attributes.pop("_inner", None)
     return attributes
 
 
