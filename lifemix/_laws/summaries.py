@@ -17,7 +17,14 @@ from .._runtime.warnings import assess, warn
 from .._typing import Array, Real
 from .derived.residual import Residual, for_moments, time_left
 from .derived.spacing import Spacing, spacing_moments
-from .law import CANCELLING_SHARE, Costs, Law, all_fail, quick_from_log_odds
+from .law import (
+    CANCELLING_SHARE,
+    Costs,
+    Law,
+    all_fail,
+    chance_between,
+    quick_from_log_odds,
+)
 from .moments import (
     DOUBTFUL_ERROR,
     FAR_LOG_ODDS,
@@ -259,14 +266,14 @@ class _Window(Law):
     """
 
     def __init__(self, law: Law, start: float, stop: float) -> None:
-        spent, hazard = law.cumulative_hazard(start), law.hazard_between(start, stop)
-        self.probability = np.exp(-spent) * -np.expm1(-hazard)
+        spent, chance = law.cumulative_hazard(start), chance_between(law, start, stop)
+        self.probability = np.exp(-spent) * chance
         self._inside = np.nextafter(start, stop), np.nextafter(stop, start)
         # If the log-odds barely move in the window, those of the time left still do.
-        self._origin = start if 0 < hazard < CANCELLING_SHARE * min(spent, 1) else 0.0
+        self._origin = start if 0 < chance < CANCELLING_SHARE * min(spent, 1) else 0.0
         self.law = time_left(law, start) if self._origin else law
         first, last = self.law.log_odds(np.array([start, stop]) - self._origin)
-        self.empty = not (start < stop and (first < last or hazard > 0))
+        self.empty = not (start < stop and (first < last or chance > 0))
         self._log_cdf = -softplus(-first), -softplus(-last)
         self._log_sf = -softplus(first), -softplus(last)
         # Rounding must not take a quantile to the units that never fail.
