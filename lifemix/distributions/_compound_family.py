@@ -173,6 +173,7 @@ class FamilyOfCompounds(_AnyCompound):
     def _component(self, *shapes: float) -> Dist:
         return self.target(*self._split(shapes)[1])
 
+    @quietly
     def _argcheck(self, *args: Any) -> Any:
         # Shapes may constrain each other, or have to be whole.
         of_count, of_target = self._split(self._shapes(args, {}))
