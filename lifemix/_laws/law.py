@@ -218,10 +218,15 @@ class Law(Parametrised):
 _USUAL_COSTS = Costs()
 
 
+def is_certain(log_odds: Real) -> bool:
+    """Tell whether none of these log-odds is less than inf."""
+    less = log_odds < np.inf
+    return not (less if type(less) is bool else np.count_nonzero(less))
+
+
 def all_fail(law: Law) -> bool:
     """Tell whether every unit fails in the end, under each of the laws in `law`."""
-    defective = law.max_log_odds() < np.inf
-    return not (defective if type(defective) is bool else np.count_nonzero(defective))
+    return is_certain(law.max_log_odds())
 
 
 def share_ever_failing(law: Law) -> Real:

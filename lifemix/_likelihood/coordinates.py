@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._laws.law import Law, all_fail
+from .._laws.law import Law, is_certain
 from .._laws.scaled import Scaled
 from .._numerics.differences import RowFunction
 from .._numerics.loops import BLOCK, slices
@@ -219,8 +219,8 @@ def _quantile(law: Law, log_odds: Real) -> Real:
     If some units never fail, the log-odds have a ceiling. They are then bent smoothly to
     stay under it, so that every coordinate gives a finite point.
     """
-    if not all_fail(law):
-        log_odds = -np.logaddexp(-log_odds, -law.max_log_odds())
+    if not is_certain(most := law.max_log_odds()):
+        log_odds = -np.logaddexp(-log_odds, -most)
     return law.from_log_odds(log_odds)
 
 

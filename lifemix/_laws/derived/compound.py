@@ -11,7 +11,7 @@ from scipy.special import softplus
 from ..._numerics.floats import logistic, trusted
 from ..._numerics.loops import WIDE_BLOCK, slices
 from ..._typing import Array, Random, Real
-from ..law import Costs, Law, all_fail
+from ..law import Costs, Law, is_certain
 from .counts import ONLY_FEWEST_SURVIVE, Count
 
 # `Count.survival` magnifies rounding by the mean count, so up to here it loses one digit.
@@ -41,9 +41,9 @@ class Extreme(Law):
         return (left, right * fewest) if self._sign > 0 else (left * fewest, right)
 
     def max_log_odds(self) -> Real:
-        if all_fail(self.target):
+        if is_certain(most := self.target.max_log_odds()):
             return np.inf
-        return self._sign * self.count.log_odds(self._sign * self.target.max_log_odds())
+        return self._sign * self.count.log_odds(self._sign * most)
 
     def log_odds(self, x: Real) -> Real:
         return self._sign * self.count.log_odds(self._sign * self.target.log_odds(x))
@@ -160,9 +160,8 @@ class LimitedFailure(Law):
         return self.life.tail_indices()
 
     def max_log_odds(self) -> Real:
-        if all_fail(self.life):
-            return self.susceptible
-        return self._in_population(self.life.max_log_odds())
+        most = self.life.max_log_odds()
+        return self.susceptible if is_certain(most) else self._in_population(most)
 
     def _in_population(self, t: Real) -> Real:
         return -np.logaddexp(-self.susceptible, -t - self._log_share)

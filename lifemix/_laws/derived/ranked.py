@@ -21,7 +21,7 @@ from ..._numerics.roots import solve
 from ..._runtime.warnings import assess
 from ..._typing import Array, Random, Real
 from ..base.normal import Normal
-from ..law import Costs, Law, all_fail, quick_from_log_odds
+from ..law import Costs, Law, is_certain, quick_from_log_odds
 from ..moments import beta_centre, log_beta_weight, log_odds_limits, rough_points
 from .compound import log_product
 from .counts import times
@@ -204,9 +204,8 @@ class Ranked(Law):
         return left * self.rank.a, right * self.rank.b
 
     def max_log_odds(self) -> Real:
-        if all_fail(self.parent):
-            return np.inf
-        return self.rank.log_odds(self.parent.max_log_odds())[()]
+        most = self.parent.max_log_odds()
+        return np.inf if is_certain(most) else self.rank.log_odds(most)[()]
 
     def log_odds(self, x: Real) -> Real:
         return self.rank.log_odds(self.parent.log_odds(x))
