@@ -29,6 +29,8 @@ from .tails import (
 
 # Above this cumulative hazard, log f - log S has lost more digits than a derivative does.
 _HAZARD_WORTH_A_DERIVATIVE = 1e4
+# A rule of order 6 keeps seven digits with this many steps in a function's length of change.
+_FEWEST_STEPS = 64
 # A density by central differences that has a larger error is tried one-sided too.
 _ERROR_WORTH_ONE_SIDE = 1e-10
 _POINTS_DIFFERENTIATED_AT_ONCE = 2000  # each has 70 neighbours; this bounds the memory
@@ -199,7 +201,12 @@ def _log_hazard(tails: CheckedTails, x: Array) -> ValueAndError:
     if np.count_nonzero(far := cumulative > _HAZARD_WORTH_A_DERIVATIVE):
         far &= cumulative < np.inf
         slope = _cumulative_hazard_slope(tails.where(far), x[far], cumulative[far])
-        result[far], density_error[far] = np.log(slope), 0
+        # Where there is no slope, the sum of logs stands, with the digits that it has.
+        missing = np.isnan(slope)
+        result[far] = np.where(missing, result[far], np.log(slope))
+        density_error[far] = np.where(
+            missing, (density_error + EPS * cumulative)[far], 0
+        )
     if _is_doubtful(error):
         # Early on, the cdf's error is too small a part of the survival to matter.
         error = np.where(t < 0, np.minimum(error, 1e6) * logistic(t), error)
@@ -229,7 +236,10 @@ def _cancellation(source: Source, x: Array, log_density: Array) -> Array:
 
 
 def _cumulative_hazard_slope(tails: CheckedTails, x: Array, at_x: Array) -> Array:
-    """Return the hazard by differences of the cumulative hazard's log, which is smoother."""
+    """Return the hazard by differences of the cumulative hazard's log, which is smoother.
+
+    It is NaN where the floats are too coarse for that, as just before a finite end.
+    """
 
     def log_ratio(near: Array) -> Array:
         return np.log(softplus(tails.log_odds(near).value) / at_x)
@@ -239,7 +249,9 @@ def _cumulative_hazard_slope(tails: CheckedTails, x: Array, at_x: Array) -> Arra
     extent = np.minimum(np.where(x == 0, 1, np.abs(x)), tails.source.upper - x)
     # A first estimate gives the length over which that log changes by 1.
     length = np.fmin(extent, 1 / central_slope(log_ratio, x, 1e-6 * extent))
-    return at_x * central_slope(log_ratio, x, length / 256, order=6)
+    step = np.maximum(length / 256, np.spacing(np.abs(x)))
+    slope = at_x * central_slope(log_ratio, x, step, order=6)
+    return np.where(length < _FEWEST_STEPS * step, np.nan, slope)
 
 
 def _log_density_from_tails(tails: CheckedTails, x: Array) -> ValueAndError:

@@ -262,3 +262,29 @@ def test_a_hazard_with_nine_digits_brings_no_warning():
         [lifemix.hazard(stats.gamma(1e6), p) for p in np.split(x, 50)]
     )
     assert_close(rates, stats.gamma.pdf(x, 1e6) / stats.gamma.sf(x, 1e6), 1e-9)
+
+
+class PowerEnd(stats.rv_continuous):
+    def _logsf(self, x):
+        return 1000 * np.log1p(-x)
+
+    def _logpdf(self, x):
+        return np.log(1000) + 999 * np.log1p(-x)
+
+
+class SteepEnd(stats.rv_continuous):
+    def _logsf(self, x):
+        return 1 - 1 / (1 - x)
+
+    def _logpdf(self, x):
+        return 1 - 1 / (1 - x) - 2 * np.log1p(-x)
+
+
+def test_a_hazard_within_a_few_floats_of_a_finite_end():
+    gaps = 2.0**-53 * np.array([1, 7, 63, 100, 777, 1e4 + 1, 1e6 + 1, 1e10 + 1])
+    assert_close(lifemix.hazard(PowerEnd(a=0, b=1), 1 - gaps), 1000 / gaps, 1e-7)
+    steep = SteepEnd(a=0, b=1)
+    assert_close(lifemix.hazard(steep, 1 - gaps[3:]), gaps[3:] ** -2, 1e-7)
+    # Here the logs of f and S are 1e15, and their difference has no digits.
+    with pytest.warns(lifemix.LifemixWarning, match="a hazard of"):
+        lifemix.hazard(steep, 1 - gaps[1])
