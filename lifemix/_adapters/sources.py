@@ -346,9 +346,8 @@ def _transformed_formulas(dist: Dist, given: frozenset[str]) -> frozenset[str]:
     kinds = [kind for kind in (DENSITIES, TAILS, QUANTILES) if kind & given]
     defined = frozenset().union(*kinds)
     if is_truncation(dist) and given & DENSITIES:
-        defined -= (
-            TAILS  # SciPy integrates the density for each, whatever the parent has
-        )
+        # Whatever formulas the parent has, SciPy integrates the density for each tail.
+        defined -= TAILS
     elif given.isdisjoint({"logcdf", "logsf"}):
         defined -= {"logcdf", "logsf"}
     return defined | (given & {"rvs"}) if transforms_draws(dist) else defined

@@ -74,9 +74,8 @@ EQUALLY_HIGH = 1e-6  # in log-likelihood; of maxima that differ less, the simple
 # A coordinate whose standard error is larger may lie on an asymptote. Regular maxima have
 # one of about 1 or less, and a climb that has stalled on an asymptote has over 100.
 _LOOSE_STDERR = 3.0
-_ADJACENT_STDERRS = (
-    0.01  # an edge this near to a maximum is tried, however small the error
-)
+# An edge within so many standard errors of a maximum is always tried.
+_ADJACENT_STDERRS = 0.01
 _PROMISING_DROP = 0.1  # an edge this little lower, after a rough climb, gets a full one
 
 
@@ -93,7 +92,7 @@ def best(model: Model, maxima: Maxima) -> Maxima:
 def is_regular(
     model: Model, maxima: Maxima, axes: Array | slice = slice(None)
 ) -> Array:
-    """Mark the maxima that were reached, and on these `axes` have small errors, off the edges."""
+    """Mark the maxima that were reached, and are precise and off the edges of these `axes`."""
     stderrs = _rough_stderrs(maxima.hessians[:, axes][:, :, axes])
     room = np.minimum(maxima.points - model.low, model.high - maxima.points)[:, axes]
     precise = (stderrs <= _LOOSE_STDERR) & (room >= _ADJACENT_STDERRS * stderrs)

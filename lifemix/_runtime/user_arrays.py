@@ -21,6 +21,7 @@ _PLAIN_TYPES = frozenset(
 )
 _TIME_TYPES = (np.timedelta64, np.datetime64, datetime.timedelta, datetime.date)
 _MAX_DEPTH = 64  # NumPy's own limit on dimensions; a list may contain itself
+_FLOAT64 = np.dtype(float)
 
 # What a refused argument is, and what to pass instead.
 _DURATION = (
@@ -39,12 +40,13 @@ _NESTED_MASK = (
     "masked arrays inside another container, where their masks would be lost: pass one "
     "numpy.ma array, as from np.ma.stack"
 )
+
+# The same for a column of data, whose dates may also be written as text.
 _ADVICE_ON_DURATIONS = "divide a duration by its unit"
 _ADVICE_ON_DATES = (
     "subtract the start from a date, and divide that duration by its unit"
 )
 _WRITTEN_DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
-_FLOAT64 = np.dtype(float)
 
 
 def require(name: str, values: Any, valid: Any, rule: str) -> None:

@@ -276,10 +276,8 @@ def _square_root(correlation: Any, n: int) -> Array:
     matrix = finite_array("correlation", correlation)
     if matrix.shape != (n, n):
         raise ValueError(f"correlation must have shape {(n, n)}, got {matrix.shape}")
-    symmetric, diagonal = (
-        np.abs(matrix - matrix.T) <= _MATRIX_TOLERANCE,
-        np.diag(matrix),
-    )
+    symmetric = np.abs(matrix - matrix.T) <= _MATRIX_TOLERANCE
+    diagonal = np.diag(matrix)
     require("correlation", matrix, symmetric, "be symmetric")
     is_one = np.abs(diagonal - 1) <= _MATRIX_TOLERANCE
     require("correlation", diagonal, is_one, "have 1 on its diagonal")
