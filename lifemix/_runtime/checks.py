@@ -53,9 +53,7 @@ def number(name: str, value: Any) -> float:
 
 def fraction(name: str, value: Any) -> float:
     """Return `value` as a float strictly between 0 and 1."""
-    result = number(name, value)
-    require(name, result, 0 < result < 1, "lie strictly between 0 and 1")
-    return result
+    return float(fraction_array(name, number(name, value)))
 
 
 def fraction_array(name: str, value: Any) -> Array:

@@ -140,7 +140,8 @@ def _bounds(
             side: _averaged(laws, failure, side, risk) for side in sides if side < 0
         }
     fitted = continuous_law(fit.dist)
-    plug_in = {s: failure.time(fitted, failure.hazard_at(s, risk))[0] for s in sides}
+    nominal = {side: failure.hazard_at(side, risk) for side in sides}
+    plug_in = {side: failure.time(fitted, nominal[side])[0] for side in sides}
     if not calibrate:
         return plug_in
 
@@ -151,7 +152,7 @@ def _bounds(
         if refits.mirrored:
             bounds[side] = _averaged(refits.draws.column(), failure, side, risk)
         else:
-            bounds[side] = _calibrated(fit, refits, failure, side, risk)
+            bounds[side] = _calibrated(fit, refits, failure, side, risk, nominal[side])
         if allowed:
             hazards = failure.hazard_at(side, allowed.risks[:, None])
             times = assess(failure.time, allowed.laws.column(), hazards).value
@@ -160,9 +161,17 @@ def _bounds(
 
 
 def _calibrated(
-    fit: FitResult, refits: Refits, failure: _Failure, side: int, risk: float
+    fit: FitResult,
+    refits: Refits,
+    failure: _Failure,
+    side: int,
+    risk: float,
+    nominal: float,
 ) -> float:
-    """Return the fit's own bound, at the hazard at which the refits' bounds have `risk`."""
+    """Return the fit's own bound, at the hazard at which the refits' bounds have `risk`.
+
+    The search starts from the `nominal` hazard, which is that of the plug-in bound.
+    """
     fitted, draws = continuous_law(fit.dist), refits.draws.column()
     # A resample with no failure underestimates the hazard by `hazard_ratio`, so its lower
     # bound is far too late, and misses. Its upper bound would never miss, and counting that
@@ -176,7 +185,7 @@ def _calibrated(
         return float(failure.risk(accrued, side).mean())
 
     # Each refit has a small share in the mean, so doubts about their last digits are dropped.
-    hazard = assess(_solve, missed, side, risk, failure.hazard_at(side, risk)).value
+    hazard = assess(_solve, missed, side, risk, nominal).value
     bound = failure.time(fitted, hazard)[0]
     if hazard in (0, np.inf) and np.isfinite(bound):
         warn(
